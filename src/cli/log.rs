@@ -1,0 +1,57 @@
+//! Messages on standard error.
+
+use std::fmt;
+
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+use crate::pipeline::Run;
+
+/// `error: …`, `warning: …`, or the bare message.
+struct Plain;
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N>
+    for Plain
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut out: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        match *event.metadata().level() {
+            Level::ERROR => out.write_str("error: ")?,
+            Level::WARN => out.write_str("warning: ")?,
+            _ => {}
+        }
+        context.format_fields(out.by_ref(), event)?;
+        writeln!(out)
+    }
+}
+
+pub(super) fn start(quiet: bool) {
+    let layer = tracing_subscriber::fmt::layer()
+        .log_internal_errors(false)
+        .event_format(Plain)
+        .with_writer(std::io::stderr);
+    let ours = Targets::new().with_target("ptamodes", if quiet { Level::WARN } else { Level::INFO });
+    // A program that embeds the command line keeps the subscriber that it has.
+    let _ = tracing_subscriber::registry().with(layer).with(ours).try_init();
+}
+
+/// Says what a run left out and what it assumed.
+pub(super) fn warn_of(run: &Run) {
+    for row in &run.skipped {
+        tracing::warn!(
+            "left out {}:{}: {}",
+            row.file().unwrap_or_default(),
+            row.line().unwrap_or(0),
+            row.message()
+        );
+    }
+    run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+}

@@ -1,0 +1,11 @@
+//! `ptamodes plan`.
+
+use crate::{Error, Result};
+
+/// Not built yet
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_args: Args) -> Result<()> {
+    Err(Error::invalid("plan is not built yet", "see `ptamodes --help`"))
+}

@@ -1,0 +1,198 @@
+//! `ptamodes replay`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::json;
+
+use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::log;
+use super::summary::Summary;
+use crate::coupling::Harmonics;
+use crate::formats::atomic::Staging;
+use crate::formats::config::Config;
+use crate::formats::csv_out;
+use crate::formats::run_dir::{self, RecordFiles, TableFormat};
+use crate::pipeline::{Inputs, Run, Sink, replay_into};
+use crate::stream::{Cells, Record};
+use crate::{Error, Result};
+
+/// Run archived residuals through the processor
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  ptamodes replay events.csv --out run
+  ptamodes replay release/ --noise white.json red.json --refit --out run --report
+  ptamodes replay night.txt --columns '{bat} {post} {err}' --pulsar J1909-3744
+  pipeline | ptamodes replay - > records.jsonl")]
+pub(super) struct Args {
+    /// Files or folders of events, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// The folder to write; without it, records go to standard output as JSON Lines
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The format of the epoch and array tables [default: csv]
+    #[arg(long, requires = "out")]
+    format: Option<TableFormat>,
+    /// Also write report.html
+    #[arg(long, requires = "out")]
+    report: bool,
+    #[command(flatten)]
+    models: ModelArgs,
+    #[command(flatten)]
+    settings: SettingsArgs,
+    #[command(flatten)]
+    reading: ReadArgs,
+}
+
+enum Output<'a> {
+    Folder(&'a Staging, TableFormat, Harmonics, Box<RecordFiles>),
+    /// Standard output, as epochs close.
+    Live,
+    /// Held back from standard output until the run has succeeded.
+    Spool(BufWriter<File>),
+}
+
+struct Recorder<'a> {
+    output: Output<'a>,
+    summary: Summary,
+}
+
+impl Sink for Recorder<'_> {
+    fn record(&mut self, record: Record) -> Result<()> {
+        self.summary.note(&record);
+        match &mut self.output {
+            Output::Folder(staging, .., files) => {
+                files.push(&record).map_err(|error| error.in_file(staging.target().display()))
+            }
+            Output::Live => run_dir::write_json_line(&mut io::stdout().lock(), &record),
+            Output::Spool(file) => run_dir::write_json_line(file, &record)
+                .map_err(|error| error.in_file(std::env::temp_dir().display())),
+        }
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.summary = Summary::default();
+        self.output = match self.output {
+            Output::Folder(staging, format, harmonics, _) => Output::folder(staging, format, harmonics)?,
+            Output::Live | Output::Spool(_) => Output::spool()?,
+        };
+        Ok(())
+    }
+}
+
+impl<'a> Output<'a> {
+    fn folder(staging: &'a Staging, format: TableFormat, harmonics: Harmonics) -> Result<Self> {
+        Ok(Self::Folder(
+            staging,
+            format,
+            harmonics,
+            Box::new(RecordFiles::create(staging, format, harmonics)?),
+        ))
+    }
+
+    fn spool() -> Result<Self> {
+        Ok(Self::Spool(BufWriter::new(
+            tempfile::tempfile().map_err(|error| Error::io(std::env::temp_dir(), error))?,
+        )))
+    }
+
+    fn finish(self) -> Result<()> {
+        match self {
+            Self::Folder(staging, .., files) => {
+                files.finish().map_err(|error| error.in_file(staging.target().display()))
+            }
+            Self::Live => Ok(()),
+            Self::Spool(mut file) => {
+                file.rewind()?;
+                io::copy(file.get_mut(), &mut io::stdout().lock())?;
+                Ok(io::stdout().flush()?)
+            }
+        }
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let mut config = args.settings.config()?;
+    config.extras.format = args.format.unwrap_or(config.extras.format);
+    let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
+    let staging = args.out.as_deref().map(Staging::new).transpose()?;
+    let output = match &staging {
+        Some(staging) => Output::folder(staging, config.extras.format, config.settings.check()?.harmonics)?,
+        None if args.inputs == [Path::new("-")] => Output::Live,
+        None => Output::spool()?,
+    };
+    let mut recorder = Recorder { output, summary: Summary::default() };
+    let bar = progress_bar(matches!(recorder.output, Output::Live));
+    let mut run = replay_into(&inputs, &config.settings, &mut recorder, &|read, total| {
+        bar.set_length(total.unwrap_or(read));
+        bar.set_position(read);
+    })?;
+    drop(bar);
+    if run.has_design() {
+        run.warnings.push(
+            "these residuals have been fitted, so cleaning epoch by epoch leaves 20 to 40 % of an ephemeris \
+             error in the modes: --refit removes it"
+                .to_owned(),
+        );
+    }
+    let Recorder { output, summary } = recorder;
+    if summary.is_empty() {
+        log::warn_of(&run);
+        return Err(Error::invalid(
+            format!("none of the {} events read is left to process", run.counts.read),
+            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only and --exclude",
+        ));
+    }
+    output.finish()?;
+    if let Some(staging) = staging {
+        describe(&staging, &run, &inputs, &config)?;
+        if args.report || config.extras.report {
+            staging.write("report.html", |file| crate::report::write_report(staging.aside(), file))?;
+        }
+        run_dir::commit(staging)?;
+    }
+    log::warn_of(&run);
+    tracing::info!("{}", summary.text(&run, args.out.as_deref()));
+    Ok(())
+}
+
+/// Drawn only on a terminal, and never among records.
+fn progress_bar(hidden: bool) -> ProgressBar {
+    if hidden || !tracing::enabled!(tracing::Level::INFO) {
+        return ProgressBar::hidden();
+    }
+    let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
+    ProgressBar::new(0)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// Writes `run.json`, and the list of rows left out.
+fn describe(staging: &Staging, run: &Run, inputs: &Inputs, config: &Config) -> Result<()> {
+    let description = json!({
+        "format_version": run_dir::FORMAT_VERSION,
+        "version": env!("CARGO_PKG_VERSION"),
+        "settings": config.settings,
+        "reading": inputs.reading,
+        "refit": config.extras.refit,
+        "inputs": run.inputs,
+        "counts": run.counts,
+        "warnings": run.warnings,
+    });
+    staging.write(run_dir::RUN, |file| run_dir::write_json(file, &description))?;
+    if run.skipped.is_empty() {
+        return Ok(());
+    }
+    let rows = run.skipped.iter().map(|error| {
+        let mut row = Cells::default();
+        row.text("file", error.file());
+        row.integer("line", error.line().unwrap_or(0));
+        row.text("reason", Some(error.message()));
+        row
+    });
+    staging.write("skipped.csv", |file| csv_out::write_table(file, rows))
+}

@@ -1,0 +1,11 @@
+//! `ptamodes report`.
+
+use crate::{Error, Result};
+
+/// Not built yet
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_args: Args) -> Result<()> {
+    Err(Error::invalid("report is not built yet", "see `ptamodes --help`"))
+}

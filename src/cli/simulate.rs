@@ -1,0 +1,138 @@
+//! `ptamodes simulate`.
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use crate::formats::atomic::{Staging, folder_and_name};
+use crate::formats::input::with_file;
+use crate::formats::run_dir::write_json;
+use crate::formats::{csv_out, events_out, read_pulsars};
+use crate::simulation::{Recipe, Simulation, Truth};
+use crate::sky::{Direction, position_from_name};
+use crate::stream::{Cells, Event, Toa};
+use crate::{Error, Name, Result};
+
+const COLUMNS: [&str; 7] = ["type", "pulsar", "mjd", "residual_s", "error_s", "ra_deg", "dec_deg"];
+
+/// Write an array's events, with known signals in them
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  ptamodes simulate --out sim --gwb-log10-a -14.5 --clock-us 2 --ephemeris-m 300
+  ptamodes simulate --out events.jsonl --pulsars psrs.csv --years 20 --seed 7
+  ptamodes simulate | ptamodes replay -")]
+pub(super) struct Args {
+    /// A folder, or a file ending in .csv or .jsonl; the truth goes beside the events [default: standard output]
+    #[arg(short, long, value_name = "PATH")]
+    out: Option<PathBuf>,
+    /// The pulsars to use: a table of positions, a par file or psrcat.db
+    #[arg(long, value_name = "FILE", conflicts_with = "count")]
+    pulsars: Option<PathBuf>,
+    /// Write only the TOAs' four columns, with no joins, leaves or truth for each TOA
+    #[arg(long)]
+    bare: bool,
+    #[command(flatten)]
+    recipe: Recipe,
+}
+
+pub(super) fn run(mut args: Args) -> Result<()> {
+    if let Some(path) = &args.pulsars {
+        args.recipe.given = with_file(path, |file| given(file, path))?;
+    }
+    let simulation = Simulation::new(&args.recipe)?;
+    let Some(out) = args.out.as_deref().filter(|out| *out != Path::new("-")) else {
+        let mut out = BufWriter::new(io::stdout().lock());
+        write_events(&mut out, &simulation, args.bare, false)?;
+        return Ok(out.flush()?);
+    };
+    let is_json = out.extension().is_some_and(|ending| ending == "jsonl");
+    let (folder, name, prefix) = if is_json || out.extension().is_some_and(|ending| ending == "csv") {
+        let (folder, name) = folder_and_name(out)?;
+        (folder, name, format!("{}.", out.file_stem().unwrap_or(name).display()))
+    } else {
+        (out, "events.csv".as_ref(), String::new())
+    };
+    let [truth, toa_truth, pulsars, noise] =
+        ["truth.json", "truth.csv", "truth.pulsars.csv", "noise.json"].map(|name| format!("{prefix}{name}"));
+    let staging = Staging::new(folder)?;
+    staging.write(name, |file| write_events(file, &simulation, args.bare, is_json))?;
+    staging.write(&truth, |file| {
+        write_json(file, &json!({ "version": env!("CARGO_PKG_VERSION"), "recipe": args.recipe }))
+    })?;
+    staging.write(&pulsars, |file| csv_out::write_table(file, pulsar_rows(&simulation)))?;
+    if !args.bare {
+        let rows = simulation.events_with_truth().filter_map(|(event, truth)| match event {
+            Event::Toa(toa) => Some(truth_row(&simulation, &toa, truth?)),
+            _ => None,
+        });
+        staging.write(&toa_truth, |file| csv_out::write_table(file, rows))?;
+    }
+    let values: serde_json::Map<_, _> =
+        simulation.noise().into_iter().map(|(key, value)| (key, value.into())).collect();
+    if !values.is_empty() {
+        staging.write(&noise, |file| write_json(file, &values))?;
+    }
+    let outdated = [&*toa_truth, &*noise];
+    staging.commit(if folder.join(&truth).is_file() { &outdated } else { &[] })?;
+    tracing::info!("{} pulsars written to {}", simulation.pulsars().len(), folder.join(name).display());
+    Ok(())
+}
+
+fn given(file: std::fs::File, path: &Path) -> Result<Vec<(Name, Direction)>> {
+    let mut sky: Vec<(Name, Direction)> = Vec::new();
+    for listed in read_pulsars(file, &path.display().to_string())? {
+        let refuse = |fault, help| Error::value("pulsar", &listed.name, fault, help).at_line(listed.line);
+        if sky.iter().any(|(name, _)| *name == listed.name) {
+            return Err(refuse("which is listed twice", "keep one row"));
+        }
+        let position = listed.position.or_else(|| position_from_name(&listed.name));
+        sky.push((
+            listed.name.clone(),
+            position.ok_or_else(|| refuse("which has no position", "give ra_deg and dec_deg"))?,
+        ));
+    }
+    if sky.is_empty() { Err(Error::invalid("no pulsar is listed", "add a row for each")) } else { Ok(sky) }
+}
+
+fn write_events(out: &mut impl Write, simulation: &Simulation, bare: bool, is_json: bool) -> Result<()> {
+    let mut events = simulation.events().filter(|event| !bare || matches!(event, Event::Toa(_)));
+    if is_json {
+        return events.try_for_each(|event| events_out::write_json(out, &event));
+    }
+    let columns = if bare { &COLUMNS[1..5] } else { &COLUMNS };
+    writeln!(out, "{}", columns.join(","))?;
+    events.try_for_each(|event| events_out::write_csv(out, &event, columns))
+}
+
+fn pulsar_rows(simulation: &Simulation) -> impl Iterator<Item = Cells> {
+    simulation.pulsars().iter().map(|pulsar| {
+        let (mut row, (ra_deg, dec_deg)) = (Cells::default(), pulsar.position.equatorial_deg());
+        row.text("pulsar", Some(&pulsar.name));
+        row.number("ra_deg", ra_deg);
+        row.number("dec_deg", dec_deg);
+        row.number("error_s", pulsar.error_s);
+        row.number("joins_mjd", pulsar.joins.days());
+        row.number("leaves_mjd", pulsar.leaves.map(|mjd| mjd.days()));
+        row
+    })
+}
+
+fn truth_row(simulation: &Simulation, toa: &Toa, truth: Truth) -> Cells {
+    let (mut row, [x, y, z]) = (Cells::default(), simulation.ephemeris_m(toa.mjd));
+    row.text("pulsar", Some(&toa.pulsar));
+    row.text("mjd", Some(toa.mjd));
+    let parts = [
+        ("white_s", truth.white_s),
+        ("red_s", truth.red_s),
+        ("gwb_s", truth.gwb_s),
+        ("clock_s", truth.clock_s),
+        ("ephemeris_s", truth.ephemeris_s),
+        ("ephemeris_x_m", x),
+        ("ephemeris_y_m", y),
+        ("ephemeris_z_m", z),
+    ];
+    parts.into_iter().for_each(|(name, value)| row.number(name, value));
+    row
+}

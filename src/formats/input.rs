@@ -1,0 +1,148 @@
+//! Bytes on their way in: hashing, gzip, and the limits on both.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
+
+use flate2::read::MultiGzDecoder;
+use sha2::{Digest, Sha256};
+
+use crate::{Error, Result, limits};
+
+/// Enough to tell every binary format apart.
+const MAGIC_BYTES: u64 = 6;
+
+/// A stream of bytes, decompressed, with its first few.
+pub(super) struct Opened<'a> {
+    pub(super) magic: Vec<u8>,
+    pub(super) gzipped: bool,
+    pub(super) bytes: Box<dyn Read + 'a>,
+}
+
+pub(super) fn open<'a>(bytes: impl Read + 'a) -> Result<Opened<'a>> {
+    let (magic, bytes) = peek(bytes)?;
+    if !magic.starts_with(&[0x1f, 0x8b]) {
+        return Ok(Opened { magic, gzipped: false, bytes: Box::new(bytes) });
+    }
+    let packed = Rc::new(Cell::new(0));
+    let counter = Rc::clone(&packed);
+    let bytes = Watched::new(bytes, move |chunk: &[u8]| {
+        counter.set(counter.get() + chunk.len() as u64);
+        Ok(())
+    });
+    let mut unpacked = 0;
+    let (magic, bytes) = peek(Watched::new(MultiGzDecoder::new(bytes), move |chunk: &[u8]| {
+        unpacked += chunk.len() as u64;
+        check_inflation(packed.get(), unpacked)
+    }))?;
+    Ok(Opened { magic, gzipped: true, bytes: Box::new(bytes) })
+}
+
+fn peek(mut bytes: impl Read) -> Result<(Vec<u8>, impl Read)> {
+    let mut magic = Vec::new();
+    bytes.by_ref().take(MAGIC_BYTES).read_to_end(&mut magic)?;
+    Ok((magic.clone(), Cursor::new(magic).chain(bytes)))
+}
+
+/// Refuses data that unpack far more than measurements can.
+pub(super) fn check_inflation(packed: u64, unpacked: u64) -> Result<()> {
+    if unpacked <= limits::INFLATION_FREE_BYTES.max(packed.saturating_mul(limits::INFLATION_RATIO)) {
+        return Ok(());
+    }
+    Err(Error::limit(
+        format!(
+            "{packed} bytes unpack to {unpacked} or more, past the limit of {} to 1",
+            limits::INFLATION_RATIO
+        ),
+        "if the file is sound, save it without compression",
+    ))
+}
+
+/// Refuses more than can be held in memory at once.
+pub(super) fn check_whole(bytes: u64) -> Result<()> {
+    if bytes <= limits::WHOLE_FILE_BYTES {
+        return Ok(());
+    }
+    Err(Error::limit(
+        format!("the file unpacks to more than the limit of {} MiB", limits::WHOLE_FILE_BYTES >> 20),
+        "split it, or save it as CSV or JSON Lines, which have no such limit",
+    ))
+}
+
+/// All of `bytes`.
+pub(super) fn whole(mut bytes: impl Read) -> Result<Vec<u8>> {
+    const STEP: u64 = 32 << 20;
+    let mut all = Vec::new();
+    loop {
+        // Growing by steps, where doubling would ask for twice the limit.
+        all.reserve_exact(if all.is_empty() { 0 } else { STEP as usize });
+        let read = bytes.by_ref().take(STEP).read_to_end(&mut all)?;
+        check_whole(all.len() as u64)?;
+        if (read as u64) < STEP {
+            return Ok(all);
+        }
+    }
+}
+
+/// The text of a small file, in whatever encoding and compression it was saved.
+pub(crate) fn text(bytes: impl Read) -> Result<String> {
+    super::lines::Lines::new(open(bytes)?).rest()
+}
+
+/// Opens `path`, and names it in any error of `read`.
+pub(crate) fn with_file<T>(path: &Path, read: impl FnOnce(File) -> Result<T>) -> Result<T> {
+    File::open(path).map_err(Error::from).and_then(read).map_err(|error| error.in_file(path.display()))
+}
+
+/// A reader that shows every chunk to a watcher, who may stop it.
+pub(crate) struct Watched<R, F> {
+    bytes: R,
+    watcher: F,
+}
+
+impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Watched<R, F> {
+    pub(crate) fn new(bytes: R, watcher: F) -> Self {
+        Self { bytes, watcher }
+    }
+}
+
+impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Read for Watched<R, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.bytes.read(buffer)?;
+        (self.watcher)(&buffer[..read]).map_err(io::Error::other)?;
+        Ok(read)
+    }
+}
+
+/// SHA-256 on a thread of its own, so that it costs the reader only a copy.
+pub(crate) struct Hasher {
+    chunks: SyncSender<Vec<u8>>,
+    thread: JoinHandle<String>,
+}
+
+impl Hasher {
+    pub(crate) fn start() -> Result<Self> {
+        let (chunks, received) = sync_channel::<Vec<u8>>(4);
+        let thread = std::thread::Builder::new().spawn(move || {
+            let mut hash = Sha256::new();
+            received.iter().for_each(|chunk| hash.update(&chunk));
+            hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+        })?;
+        Ok(Self { chunks, thread })
+    }
+
+    pub(crate) fn update(&self, chunk: &[u8]) {
+        // The thread ends only when `finish` drops the sender.
+        let _ = self.chunks.send(chunk.to_vec());
+    }
+
+    /// The hash, in hexadecimal.
+    pub(crate) fn finish(self) -> String {
+        drop(self.chunks);
+        self.thread.join().unwrap_or_default()
+    }
+}

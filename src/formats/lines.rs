@@ -1,0 +1,165 @@
+//! Text as lines, whatever its encoding and line ends.
+
+use std::borrow::Cow;
+use std::io::{ErrorKind, Read};
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::input::{Opened, whole};
+use crate::{Error, Result, limits};
+
+const CHUNK_BYTES: usize = 256 << 10;
+
+/// UTF-8 where the bytes are that, else the Western code page, which holds `µ` and `°`.
+pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    std::str::from_utf8(bytes)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// One line, without its end.
+pub(super) struct Line<'a> {
+    pub(super) bytes: &'a [u8],
+    pub(super) number: u64,
+    /// False for a last line that just stops.
+    pub(super) ended: bool,
+}
+
+pub(super) struct Lines<'a> {
+    source: Box<dyn Read + 'a>,
+    pub(super) encoding: &'static str,
+    buffer: Vec<u8>,
+    /// The bytes not yet given out.
+    start: usize,
+    end: usize,
+    /// Where the last line began, and how many came before it.
+    previous: (usize, u64),
+    number: u64,
+    after_return: bool,
+    exhausted: bool,
+}
+
+impl<'a> Lines<'a> {
+    pub(super) fn new(opened: Opened<'a>) -> Self {
+        let encoding = match opened.magic[..] {
+            [0xef, 0xbb, 0xbf, ..] => Some(encoding_rs::UTF_8),
+            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
+            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
+            _ => None,
+        };
+        let source = match encoding {
+            Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(opened.bytes)),
+            None => opened.bytes,
+        };
+        Self {
+            source,
+            encoding: encoding.map_or("UTF-8", |encoding| encoding.name()),
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            previous: (0, 0),
+            number: 0,
+            after_return: false,
+            exhausted: false,
+        }
+    }
+
+    /// How many lines have been given out.
+    pub(super) fn number(&self) -> u64 {
+        self.number
+    }
+
+    #[inline]
+    pub(super) fn next(&mut self) -> Result<Option<Line<'_>>> {
+        let (length, ended) = loop {
+            if self.after_return && self.start < self.end {
+                self.start += usize::from(self.buffer[self.start] == b'\n');
+                self.after_return = false;
+            }
+            if let Some(length) = memchr::memchr2(b'\n', b'\r', &self.buffer[self.start..self.end]) {
+                self.after_return = self.buffer[self.start + length] == b'\r';
+                break (length, true);
+            }
+            if self.end - self.start > limits::LINE_BYTES || !self.fill()? {
+                break (self.end - self.start, false);
+            }
+        };
+        if length == 0 && !ended {
+            return Ok(None);
+        }
+        if length > limits::LINE_BYTES {
+            return Err(too_long().at_line(self.number + 1));
+        }
+        self.previous = (self.start, self.number);
+        self.start += length + usize::from(ended);
+        self.number += 1;
+        Ok(Some(Line { bytes: &self.buffer[self.previous.0..][..length], number: self.number, ended }))
+    }
+
+    /// The line just given out, again.
+    pub(super) fn last(&self) -> &[u8] {
+        self.buffer.get(self.previous.0..self.start).unwrap_or_default().trim_ascii_end()
+    }
+
+    /// Puts back the line just given out.
+    pub(super) fn back(&mut self) {
+        (self.start, self.number) = self.previous;
+        self.after_return = false;
+    }
+
+    /// What is left from its first visible byte on, as far as it has been read.
+    pub(super) fn ahead(&mut self) -> Result<&[u8]> {
+        while self.buffer[self.start..self.end].trim_ascii_start().len() < 2
+            && self.end - self.start <= limits::LINE_BYTES
+            && self.fill()?
+        {}
+        Ok(self.buffer[self.start..self.end].trim_ascii_start())
+    }
+
+    /// Whether `marker` comes within the next megabyte.
+    pub(super) fn holds_soon(&mut self, marker: &str) -> Result<bool> {
+        loop {
+            if memchr::memmem::find(&self.buffer[self.start..self.end], marker.as_bytes()).is_some() {
+                return Ok(true);
+            }
+            if self.end - self.start > limits::LINE_BYTES || !self.fill()? {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// All that is left, as one text.
+    pub(super) fn rest(self) -> Result<String> {
+        let bytes = whole(self.buffer[self.start..self.end].chain(self.source))?;
+        Ok(String::from_utf8(bytes).unwrap_or_else(|error| decode(error.as_bytes()).into_owned()))
+    }
+
+    /// Reads once, so that a live pipe is never waited on for more than it has.
+    #[cold]
+    fn fill(&mut self) -> Result<bool> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        // Small bodies, such as the server's, never pay for the whole chunk.
+        let chunk = (self.buffer.len() * 2).clamp(16 << 10, CHUNK_BYTES);
+        self.buffer.resize(self.buffer.len().max(self.end + chunk), 0);
+        while !self.exhausted {
+            match self.source.read(&mut self.buffer[self.end..]) {
+                Ok(0) => self.exhausted = true,
+                Ok(read) => {
+                    self.end += read;
+                    return Ok(true);
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(Error::from(error).at_line(self.number + 1)),
+            }
+        }
+        Ok(false)
+    }
+}
+
+pub(super) fn too_long() -> Error {
+    Error::limit(
+        format!("the line is longer than the limit of {} MiB", limits::LINE_BYTES >> 20),
+        "give one event to a line, and check for an unclosed quote",
+    )
+}

@@ -1,0 +1,33 @@
+//! Files in and out: one module for each format.
+//!
+//! Every command, the server and Python read events through [`read_events`]'s readers.
+
+pub(crate) mod atomic;
+mod columnar;
+mod columns;
+pub(crate) mod config;
+pub(crate) mod csv_out;
+mod enterprise;
+pub(crate) mod events_out;
+mod fields;
+pub(crate) mod input;
+mod ipc;
+mod json;
+mod lines;
+pub(crate) mod noise_file;
+pub(crate) mod npz;
+mod number;
+mod par;
+pub(crate) mod parquet_out;
+pub(crate) mod pulsar_list;
+mod reader;
+pub(crate) mod run_dir;
+mod table;
+
+pub use columns::Unit;
+pub use reader::{ReadOptions, read_events};
+pub(crate) use reader::{Receiver, Understood, read};
+pub use {
+    noise_file::read_noise,
+    pulsar_list::{Listed, read_pulsars},
+};

@@ -1,0 +1,264 @@
+//! Lines into cells.
+
+use super::Header;
+use crate::formats::columns::{FIELDS, Field};
+use crate::formats::fields::Cells;
+use crate::formats::lines::{Lines, decode, too_long};
+use crate::{Error, Result, limits};
+
+const CUT_OFF: &str = "if the file is cut off, copy it again";
+
+/// The fields that a decimal comma can be in.
+const NUMERIC: [Field; 10] = {
+    use Field::*;
+    [Time, Residual, Error, Frequency, Weight, Ra, Dec, Longitude, Latitude, Period]
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Separator {
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Spaces,
+}
+
+impl Separator {
+    /// In the order of preference, where two read a header equally well.
+    pub(super) const ALL: [Self; 5] =
+        [Self::Byte(b';'), Self::Byte(b'\t'), Self::Byte(b','), Self::Byte(b'|'), Self::Spaces];
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Byte(b',') => "commas",
+            Self::Byte(b';') => "semicolons",
+            Self::Byte(b'\t') => "tabs",
+            Self::Byte(_) => "bars",
+            Self::Spaces => "spaces",
+        }
+    }
+
+    /// The cells of one row, unquoted and trimmed.
+    pub(super) fn split(self, line: &[u8]) -> Vec<Vec<u8>> {
+        self.scan(line).0
+    }
+
+    /// The cells, and whether the line ends inside a quote. The `csv` crate has no runs of spaces.
+    fn scan(self, line: &[u8]) -> (Vec<Vec<u8>>, bool) {
+        let (mut cells, mut cell) = (Vec::new(), Vec::new());
+        let (mut quoted, mut had_quote) = (false, false);
+        let mut bytes = line.iter().copied().peekable();
+        loop {
+            let byte = bytes.next();
+            match byte {
+                Some(b'"') if quoted => match bytes.next_if_eq(&b'"') {
+                    Some(quote) => cell.push(quote),
+                    None => quoted = false,
+                },
+                Some(b'"') if !had_quote && cell.trim_ascii_start().is_empty() => {
+                    (quoted, had_quote) = (true, true)
+                }
+                Some(byte) if quoted || !self.is(byte) => cell.push(byte),
+                _ => {
+                    if self != Self::Spaces || had_quote || !cell.is_empty() {
+                        cells.push(cell.trim_ascii().to_vec());
+                    }
+                    cell.clear();
+                    had_quote = false;
+                    if byte.is_none() {
+                        return (cells, quoted);
+                    }
+                }
+            }
+        }
+    }
+
+    fn is(self, byte: u8) -> bool {
+        match self {
+            Self::Byte(separator) => byte == separator,
+            Self::Spaces => byte == b' ' || byte == b'\t',
+        }
+    }
+}
+
+pub(super) fn is_comment(line: &[u8]) -> bool {
+    line.trim_ascii_start().starts_with(b"#")
+}
+
+/// The length of a cell, and whether it has an exponent: what a cut would change.
+#[derive(Clone, Copy, PartialEq)]
+struct Shape {
+    length: usize,
+    exponent: bool,
+}
+
+impl Shape {
+    #[inline]
+    fn of(cell: &[u8]) -> Self {
+        let signed = matches!(cell, [b'+' | b'-', ..]);
+        let exponent = matches!(cell, [.., b'e' | b'E', _, _] | [.., b'e' | b'E', _, _, _]);
+        Self { length: cell.len() - usize::from(signed), exponent }
+    }
+}
+
+/// Splits the rows below one header.
+pub(in crate::formats) struct Splitter<'a> {
+    header: &'a Header,
+    /// Of the last column so far: its shortest and longest cell, and whether all have an exponent.
+    last: (usize, usize, bool),
+    /// The decimal mark that the numbers so far have used.
+    mark: Option<u8>,
+}
+
+impl<'a> Splitter<'a> {
+    pub(in crate::formats) fn new(header: &'a Header) -> Self {
+        let mark = (header.separator == Separator::Byte(b',')).then_some(b'.');
+        Self { header, last: (usize::MAX, 0, true), mark }
+    }
+
+    /// The cells of an ordinary row, without copying. `None` leaves the row to [`Self::general`].
+    #[inline]
+    pub(super) fn plain<'l>(&mut self, line: &'l [u8]) -> Option<Cells<'l>> {
+        let (fields, separator) = (&self.header.layout.fields, self.header.separator);
+        let (mut cells, mut count, mut last): (Cells, _, &[u8]) = ([&[]; FIELDS], 0, &[]);
+        let mut take = |cell: &'l [u8]| {
+            last = cell.trim_ascii();
+            if let Some(field) = fields.get(count)? {
+                cells[*field as usize] = last;
+            }
+            count += 1;
+            Some(())
+        };
+        if self.mark != Some(b'.') || matches!(line, [] | [b'#', ..]) {
+            return None;
+        } else if separator == Separator::Byte(b',') {
+            let mut start = 0;
+            for end in memchr::memchr2_iter(b',', b'"', line) {
+                (line[end] == b',').then(|| take(&line[start..end]))??;
+                start = end + 1;
+            }
+            take(&line[start..])?;
+        } else if memchr::memchr2(b',', b'"', line).is_none() {
+            let cells = line.split(|byte| separator.is(*byte));
+            cells.filter(|cell| separator != Separator::Spaces || !cell.is_empty()).try_for_each(take)?;
+        } else {
+            return None;
+        }
+        let blank = cells[Field::Time as usize].is_empty() || line[0] <= b' ' && is_comment(line);
+        if count != fields.len() || blank {
+            return None;
+        }
+        self.note(last);
+        Some(cells)
+    }
+
+    #[inline]
+    fn note(&mut self, last: &[u8]) {
+        if !last.is_empty() {
+            let (Shape { length, exponent }, (shortest, longest, all)) = (Shape::of(last), self.last);
+            self.last = (shortest.min(length), longest.max(length), all && exponent);
+        }
+    }
+
+    /// The cells of any row that starts with the line `first`; `None` for a comment or a blank row.
+    pub(in crate::formats) fn general(
+        &mut self,
+        mut first: Vec<u8>,
+        lines: &mut Lines,
+    ) -> Result<Option<Vec<Vec<u8>>>> {
+        if is_comment(&first) {
+            return Ok(None);
+        }
+        let (mut row, mut open) = self.header.separator.scan(&first);
+        while open {
+            let Some(line) = lines.next()? else {
+                return Err(Error::invalid("a quote is never closed", format!("close it; {CUT_OFF}")));
+            };
+            first.push(b'\n');
+            first.extend_from_slice(line.bytes);
+            if first.len() > limits::LINE_BYTES {
+                return Err(too_long());
+            }
+            // Only a line that can close the quote is worth a new scan.
+            if line.bytes.iter().filter(|byte| **byte == b'"').count() % 2 == 1 {
+                (row, open) = self.header.separator.scan(&first);
+            }
+        }
+        Ok(row.iter().any(|cell| !matches!(cell[..], [] | [0x1a])).then(|| {
+            self.decimal_points(&mut row);
+            row
+        }))
+    }
+
+    /// Turns decimal commas into points, unless the file has shown that it uses points.
+    fn decimal_points(&mut self, row: &mut [Vec<u8>]) {
+        let fields = &self.header.layout.fields;
+        let numeric =
+            |place: usize| fields.get(place).copied().flatten().is_some_and(|field| NUMERIC.contains(&field));
+        for mark in [b'.', b','] {
+            if row.iter().enumerate().any(|(place, cell)| numeric(place) && cell.contains(&mark)) {
+                self.mark.get_or_insert(mark);
+            }
+        }
+        if self.mark == Some(b',') {
+            // A point among decimal commas may mark thousands: swapped, it is refused and not misread.
+            for (_, cell) in row.iter_mut().enumerate().filter(|(place, _)| numeric(*place)) {
+                cell.iter_mut()
+                    .filter(|byte| matches!(byte, b',' | b'.'))
+                    .for_each(|byte| *byte ^= b',' ^ b'.');
+            }
+        }
+    }
+
+    /// The row's cells by field. Only a whole line of another kind than a TOA may be short.
+    pub(in crate::formats) fn cells<'r>(&mut self, row: &'r [Vec<u8>], ended: bool) -> Result<Cells<'r>> {
+        let layout = &self.header.layout;
+        let mut cells: Cells = [&[]; FIELDS];
+        for (field, cell) in layout.fields.iter().zip(row) {
+            if let Some(field) = field {
+                cells[*field as usize] = cell;
+            }
+        }
+        let kind = cells[Field::Type as usize];
+        let may_be_short = ended && !kind.is_empty() && !kind.eq_ignore_ascii_case(b"toa");
+        let named = layout.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        if row.len() < named && !may_be_short
+            || row.iter().skip(layout.names.len()).any(|cell| !cell.is_empty())
+        {
+            let shown = decode(&row.join(&b","[..])).into_owned();
+            let fault = format!("which has {} cells where the header has {named}", row.len());
+            return Err(Error::value(
+                "the row",
+                format!("`{shown}`"),
+                &fault,
+                &format!("give every column a cell; {CUT_OFF}"),
+            ));
+        }
+        self.note(row.get(named.saturating_sub(1)).map_or(&[], |cell| &cell[..]));
+        Ok(cells)
+    }
+
+    /// Judges a last row with no line end: refused if it looks cut, and worth a word if it might be.
+    pub(super) fn unended(&self, row: &[Vec<u8>]) -> Result<Option<&'static str>> {
+        let layout = &self.header.layout;
+        let (Some(Some(_)), Some(cell)) = (layout.fields.last(), row.get(layout.fields.len() - 1)) else {
+            return Ok(None);
+        };
+        let (shape, (shortest, longest, exponents)) = (Shape::of(cell), self.last);
+        if !cell.is_empty() && longest > 0 {
+            let lost_exponent = exponents && (!shape.exponent || cell.ends_with(b"-0"));
+            if lost_exponent || shortest == longest && shape.length < shortest {
+                let fault = "which is shorter than those above it and has no line end";
+                let help = format!("{CUT_OFF}; if it is whole, end the line");
+                return Err(Error::value(&layout.names[layout.names.len() - 1], decode(cell), fault, &help));
+            }
+        }
+        Ok((shape.length < longest && !cell.is_empty())
+            .then_some("has no line end: check that the file is not cut off"))
+    }
+
+    /// Whether the line just read is the header again, as in files joined by `cat`.
+    pub(super) fn repeats_header(&self, lines: &Lines) -> bool {
+        let names = self.header.separator.split(lines.last());
+        let names = names.iter().map(|name| decode(name).trim_start_matches('\u{feff}').to_owned());
+        names.eq(self.header.layout.names.iter().cloned())
+    }
+}

@@ -1,0 +1,28 @@
+//! Harmonic mode coupling in pulsar timing arrays, after Roebber (2019).
+//!
+//! A [`stream::Processor`] takes timing residuals, follows the array as pulsars join and leave, and
+//! gives its coupling matrix, its contamination metrics, and mode series free of clock and ephemeris
+//! errors. [`coupling`] holds the mathematics of one instant.
+
+mod error;
+mod limits;
+mod name;
+#[cfg(feature = "python")]
+mod python;
+mod quiet;
+mod report;
+
+pub mod cli;
+pub mod coupling;
+pub mod formats;
+pub mod noise;
+pub mod pipeline;
+pub mod planning;
+pub mod simulation;
+pub mod sky;
+pub mod spectral;
+pub mod stream;
+pub mod time;
+
+pub use error::{Error, ErrorKind, Result};
+pub use name::Name;

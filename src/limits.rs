@@ -1,0 +1,45 @@
+//! Bounds on input, far above real use. `docs/limits.md` states them.
+
+use crate::{Error, Result};
+
+/// Bytes in one line of text.
+pub(crate) const LINE_BYTES: usize = 1 << 20;
+/// Bytes in the name of a pulsar, backend or source, or in an id.
+pub(crate) const NAME_BYTES: usize = 256;
+/// Pulsars in one run or store.
+pub(crate) const PULSARS: usize = 10_000;
+/// Sources in one run or store.
+pub(crate) const SOURCES: usize = 1_000;
+/// Epochs from the first event's to the last's.
+pub(crate) const EPOCHS: i64 = 1_000_000;
+/// Columns in one design matrix.
+pub(crate) const DESIGN_COLUMNS: usize = 5_000;
+/// Sine-cosine pairs in one noise process.
+pub(crate) const COMPONENTS: usize = 1_000;
+/// Bytes in a file that is read whole, after decompression.
+pub(crate) const WHOLE_FILE_BYTES: u64 = 512 << 20;
+/// How many times its own size a compressed file may grow, once past [`INFLATION_FREE_BYTES`].
+pub(crate) const INFLATION_RATIO: u64 = 100;
+/// Decompressed bytes that any file may reach.
+pub(crate) const INFLATION_FREE_BYTES: u64 = 64 << 20;
+/// The highest harmonic degree.
+pub(crate) const LMAX: usize = 10;
+
+/// Refuses the `count`th pulsar, called `name`, if it is one too many.
+pub(crate) fn check_pulsars(count: usize, name: &str) -> Result<()> {
+    if count <= PULSARS {
+        return Ok(());
+    }
+    let message = format!("{name} is past the limit of {PULSARS} pulsars");
+    Err(Error::limit(message, "check that the pulsar column holds pulsars' names").with_field("pulsar"))
+}
+
+/// Refuses the `count`th source if it is one too many.
+pub(crate) fn check_sources(count: usize) -> Result<()> {
+    if count <= SOURCES {
+        return Ok(());
+    }
+    let message = format!("there are more sources than the limit of {SOURCES}");
+    Err(Error::limit(message, "a source names an observatory or a pipeline, not a file or a TOA")
+        .with_field("source"))
+}

@@ -1,0 +1,176 @@
+//! Whole archives in memory, pulsar by pulsar, with their timing models.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::feed::Feed;
+use super::{Files, InputFile, Inputs, Models, Quiet, Run, Sink};
+use crate::formats::{self, Receiver};
+use crate::noise::NoiseBook;
+use crate::stream::{Design, Event, Pace, Processor, Series, Settings, Toa};
+use crate::{Error, Name, Result};
+
+/// Every selected pulsar's TOAs.
+#[derive(Clone, Debug)]
+pub(crate) struct Archive {
+    /// In the order of their names.
+    pub(crate) series: Vec<Series>,
+    /// The joins, leaves and watermarks.
+    changes: Vec<Event>,
+    pub(crate) run: Run,
+}
+
+/// One file's contents.
+#[derive(Default)]
+struct Contents {
+    events: Vec<(Event, u64)>,
+    skipped: Vec<Error>,
+    noise: NoiseBook,
+}
+
+impl Receiver for Contents {
+    fn event(&mut self, event: Event, line: u64) -> Result<()> {
+        self.events.push((event, line));
+        Ok(())
+    }
+
+    fn skipped(&mut self, error: Error) -> Result<()> {
+        self.skipped.push(error);
+        Ok(())
+    }
+
+    fn noise(&mut self, book: NoiseBook) -> Result<()> {
+        self.noise.extend(book);
+        Ok(())
+    }
+
+    fn wants_design(&self) -> bool {
+        true
+    }
+}
+
+/// One file's design matrix, with the TOAs of its rows.
+struct Block {
+    toas: Vec<Toa>,
+    design: Design,
+}
+
+impl Archive {
+    /// Reads the inputs. The filters among `settings` apply, and noise is read under `Weights::Noise`.
+    pub(crate) fn load(inputs: &Inputs, settings: &Settings) -> Result<Self> {
+        settings.check()?;
+        let files = Files::find(inputs)?;
+        files.require_events()?;
+        let models = Models::load(inputs, &files)?;
+        let read_one = |path: &std::path::PathBuf| {
+            let mut contents = Contents::default();
+            let (understood, file) = InputFile::read(
+                path,
+                "events",
+                |_| {},
+                |bytes, name| formats::read(bytes, name, &inputs.reading, &mut contents),
+            )?;
+            Ok((contents, InputFile { understood, ..file }))
+        };
+        let loaded: Vec<Result<_>> = files.events.par_iter().map(read_one).collect();
+
+        let mut quiet = Quiet;
+        let mut feed =
+            Feed::new(models.processor(settings, Pace::Gathered)?, &mut quiet, inputs.reading.skip_bad);
+        let (mut read, mut changes, mut blocks) =
+            (Vec::new(), Vec::new(), BTreeMap::<Name, Vec<Block>>::new());
+        for outcome in loaded {
+            let (contents, mut file) = outcome?;
+            feed.file.clone_from(&file.path);
+            feed.skipped.extend(contents.skipped);
+            feed.noise(contents.noise)?;
+            let mut toas = Vec::new();
+            for (event, line) in contents.events {
+                match &event {
+                    Event::Toa(toa) if file.understood.design.is_some() => toas.push(toa.clone()),
+                    Event::Toa(_) | Event::Retract(_) => {}
+                    _ => changes.push(event.clone()),
+                }
+                feed.event(event, line).map_err(|error| error.at_line(line).in_file(&file.path))?;
+            }
+            if let Some((design, first)) = file.understood.design.take().zip(toas.first()) {
+                blocks
+                    .entry(feed.processor.registry.key(&first.pulsar)?)
+                    .or_default()
+                    .push(Block { toas, design });
+            }
+            read.push(file);
+        }
+
+        let gathered = feed.processor.finish_series().map_err(|error| feed.locate(error))?;
+        let registry = &feed.processor.registry;
+        let atlas = &registry.atlas;
+        let (mut series, mut placed) = (Vec::new(), Vec::new());
+        for (key, toas) in gathered {
+            let position = atlas.final_position(&key).map_err(|error| feed.locate(error))?;
+            let noise =
+                registry.pulsars().iter().find(|pulsar| pulsar.key == key).map(|pulsar| pulsar.noise.clone());
+            let design = blocks.remove(&key).map(|blocks| align(blocks, &toas)).transpose()?;
+            series.push(Series {
+                name: Name::pulsar(&toas[0].pulsar),
+                position,
+                toas,
+                design,
+                noise: noise.unwrap_or_default(),
+            });
+            placed.extend((atlas.find(&key) == Some(position)).then_some(key));
+        }
+        series.sort_by(|a, b| a.name.cmp(&b.name));
+        let run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
+        Ok(Self { series, changes, run })
+    }
+
+    /// Streams the series as they now stand, under `settings`.
+    pub(crate) fn replay(&self, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
+        let registry = &self.run.registry;
+        let processor = Processor::with_models(
+            settings.clone(),
+            registry.atlas.catalogue.clone(),
+            registry.noise.clone(),
+        )?;
+        let mut processor = processor.paced(Pace::Gathered);
+        processor.registry.atlas.stated.clone_from(&registry.atlas.stated);
+        let toas = self.series.iter().flat_map(|series| &series.toas).cloned().map(Event::Toa);
+        self.changes.iter().cloned().chain(toas).try_for_each(|event| processor.push(event))?;
+        processor.finish_into(|record| sink.record(record))
+    }
+}
+
+/// The design matrix of `toas`: each file's columns, zero on the rows that came from another.
+fn align(mut blocks: Vec<Block>, toas: &[Toa]) -> Result<Design> {
+    blocks.sort_by(|a, b| a.toas[0].content_order(&b.toas[0]));
+    let mut claimed = vec![false; toas.len()];
+    let mut columns = Vec::new();
+    for block in blocks {
+        let rows: Vec<_> = (block.toas.iter().enumerate())
+            .filter_map(|(from, toa)| {
+                Some((from, toas.binary_search_by(|kept| kept.content_order(toa)).ok()?))
+            })
+            .filter(|&(_, to)| !std::mem::replace(&mut claimed[to], true))
+            .collect();
+        let mut scratch = vec![0.0; toas.len()];
+        for mut column in block.design.columns.into_iter().filter(|_| !rows.is_empty()) {
+            scratch.clear();
+            scratch.resize(toas.len(), 0.0);
+            rows.iter().for_each(|&(from, to)| scratch[to] = column[from]);
+            std::mem::swap(&mut scratch, &mut column);
+            columns.push(column);
+        }
+    }
+    match claimed.iter().position(|claimed| !claimed) {
+        None => Ok(Design { columns }),
+        Some(row) => Err(Error::invalid(
+            format!(
+                "{} has a design matrix, but its TOA at MJD {} has no row in it",
+                toas[row].pulsar, toas[row].mjd
+            ),
+            "give all of a pulsar's TOAs with their design matrices, or none",
+        )),
+    }
+}

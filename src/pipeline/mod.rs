@@ -1,0 +1,22 @@
+//! From paths to results: the steps that the commands and the Python module share.
+
+mod archive;
+mod feed;
+mod inputs;
+mod models;
+pub(crate) mod plan;
+pub(crate) mod reduce;
+pub(crate) mod refit;
+mod replay;
+mod run;
+mod warnings;
+
+pub(crate) use archive::Archive;
+pub(crate) use feed::{Quiet, Sink};
+pub(crate) use inputs::Files;
+pub use inputs::Inputs;
+pub(crate) use models::Models;
+pub use replay::replay;
+pub(crate) use replay::replay_into;
+pub(crate) use run::{InputFile, Run};
+pub(crate) use warnings::{model_warnings, some_of};

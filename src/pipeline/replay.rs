@@ -1,0 +1,65 @@
+//! Archives through the processor.
+
+use super::feed::Feed;
+use super::inputs::is_stdin;
+use super::{Files, InputFile, Inputs, Models, Run, Sink};
+use crate::formats;
+use crate::stream::{Pace, Record, Settings};
+use crate::{ErrorKind, Result};
+
+/// The records of `inputs`, as `ptamodes replay` gives them. Warnings go to `tracing`.
+pub fn replay(inputs: &Inputs, settings: &Settings) -> Result<Vec<Record>> {
+    let mut records = Vec::new();
+    let run = replay_into(inputs, settings, &mut records, &|_, _| {})?;
+    run.skipped.iter().for_each(|row| tracing::warn!("left out {row}"));
+    run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    Ok(records)
+}
+
+/// Streams files for as long as they prove to be in time order, and else starts again and gathers them.
+///
+/// `progress` is told the bytes read, and the bytes in all where that is known.
+pub(crate) fn replay_into(
+    inputs: &Inputs,
+    settings: &Settings,
+    sink: &mut dyn Sink,
+    progress: &dyn Fn(u64, Option<u64>),
+) -> Result<Run> {
+    settings.check()?;
+    let files = Files::find(inputs)?;
+    files.require_events()?;
+    let models = Models::load(inputs, &files)?;
+    let total = files.bytes();
+    let attempt = |pace, sink: &mut dyn Sink| {
+        let mut feed = Feed::new(models.processor(settings, pace)?, sink, inputs.reading.skip_bad);
+        let (mut read, mut bytes) = (Vec::new(), 0);
+        for path in &files.events {
+            let advance = |chunk| {
+                bytes += chunk;
+                progress(bytes, total);
+            };
+            let outcome = InputFile::read(path, "events", advance, |bytes, name| {
+                feed.file = name.to_owned();
+                formats::read(bytes, name, &inputs.reading, &mut feed)
+            });
+            let (understood, file) = outcome.map_err(|error| feed.locate(error))?;
+            read.push(InputFile { understood, ..file });
+        }
+        feed.processor.finish_into(|record| feed.sink.record(record)).map_err(|error| feed.locate(error))?;
+        let placed: Vec<_> = feed.processor.roster.placed().cloned().collect();
+        Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)
+    };
+    match (&files.events[..], total) {
+        ([only], _) if is_stdin(only) => attempt(Pace::Watermarks, sink),
+        // A pipe cannot be read twice.
+        (_, None) => attempt(Pace::Gathered, sink),
+        (_, Some(_)) => match attempt(Pace::Ordered, sink) {
+            // A later event may give the position, or withdraw the one at fault.
+            Err(error) if error.kind() == ErrorKind::Closed || error.pulsar().is_some() => {
+                sink.restart()?;
+                attempt(Pace::Gathered, sink)
+            }
+            outcome => outcome,
+        },
+    }
+}

@@ -1,0 +1,125 @@
+//! What a run read and noticed: the contents of `run.json`.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::inputs::is_stdin;
+use super::{Files, Models, model_warnings, some_of};
+use crate::formats::Understood;
+use crate::formats::input::{Hasher, Watched};
+use crate::stream::{Counts, Processor, Registry};
+use crate::{Error, Name, Result};
+
+/// One file that was read.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct InputFile {
+    pub(crate) path: String,
+    /// `events`, `positions` or `noise`.
+    pub(crate) role: &'static str,
+    pub(crate) bytes: u64,
+    pub(crate) sha256: String,
+    #[serde(skip)]
+    pub(crate) understood: Understood,
+}
+
+impl InputFile {
+    /// Gives the bytes of `path` and its name to `read`, hashing them on the way.
+    pub(crate) fn read<T>(
+        path: &Path,
+        role: &'static str,
+        mut progress: impl FnMut(u64),
+        read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
+    ) -> Result<(T, Self)> {
+        let (source, name): (Box<dyn Read>, _) = if is_stdin(path) {
+            (Box::new(io::stdin()), "<stdin>".to_owned())
+        } else {
+            (
+                Box::new(std::fs::File::open(path).map_err(|error| Error::io(path, error))?),
+                path.display().to_string(),
+            )
+        };
+        let (hasher, mut bytes) = (Hasher::start()?, 0);
+        let mut watched = Watched::new(source, |chunk: &[u8]| {
+            hasher.update(chunk);
+            bytes += chunk.len() as u64;
+            progress(chunk.len() as u64);
+            Ok(())
+        });
+        let value = read(&mut watched, &name)?;
+        drop(watched);
+        Ok((
+            value,
+            Self { path: name, role, bytes, sha256: hasher.finish(), understood: Understood::default() },
+        ))
+    }
+}
+
+/// A finished run.
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub(crate) inputs: Vec<InputFile>,
+    pub(crate) counts: Counts,
+    /// The rows that `--skip-bad` left out.
+    pub(crate) skipped: Vec<Error>,
+    pub(crate) warnings: Vec<String>,
+    /// The pulsars, with their positions and noise.
+    pub(crate) registry: Registry,
+}
+
+impl Run {
+    /// `placed` are the keys of the pulsars whose position, before any join, was needed.
+    pub(super) fn new(
+        processor: &Processor,
+        placed: &[Name],
+        (files, models): (&Files, &Models),
+        mut inputs: Vec<InputFile>,
+        skipped: Vec<Error>,
+    ) -> Result<Self> {
+        let registry = processor.registry.clone();
+        let mut warnings: Vec<_> =
+            files.warning().into_iter().chain(models.warnings.iter().cloned()).collect();
+        warnings.extend(file_warnings(&inputs, &registry));
+        warnings.extend(model_warnings(&registry, placed, models)?);
+        let mut counts = processor.counts();
+        counts.read += skipped.len() as u64 - counts.refused;
+        counts.refused = skipped.len() as u64;
+        inputs.extend(models.files.iter().cloned());
+        Ok(Self { inputs, counts, skipped, warnings, registry })
+    }
+
+    /// Whether any input came with a timing model.
+    pub(crate) fn has_design(&self) -> bool {
+        self.inputs.iter().any(|input| input.understood.design_columns > 0)
+    }
+}
+
+fn file_warnings(inputs: &[InputFile], registry: &Registry) -> Vec<String> {
+    let own = inputs.iter().flat_map(|input| {
+        input.understood.warnings.iter().map(|warning| format!("{}: {warning}", input.path))
+    });
+    let mut series: Vec<_> = (inputs.iter())
+        .filter_map(|input| {
+            Some((
+                registry.atlas.catalogue.key(&input.understood.pulsar.as_ref()?.0),
+                input.understood.span?,
+                input,
+            ))
+        })
+        .collect();
+    series.sort_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
+    let overlaps: Vec<_> = (series.windows(2))
+        .filter(|pair| {
+            pair[0].0 == pair[1].0 && pair[1].1.0 < pair[0].1.1 && pair[0].2.sha256 != pair[1].2.sha256
+        })
+        .map(|pair| format!("{} and {}", pair[0].2.path, pair[1].2.path))
+        .collect();
+    let overlap = (!overlaps.is_empty()).then(|| {
+        format!(
+            "files of one pulsar overlap in time, and count twice if they hold the same observations: {}",
+            some_of(overlaps)
+        )
+    });
+    own.chain(overlap).collect()
+}

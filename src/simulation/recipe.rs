@@ -1,0 +1,124 @@
+//! What to simulate.
+
+use serde::Serialize;
+
+use crate::sky::Direction;
+use crate::time::{Mjd, YEAR_DAYS};
+use crate::{Error, Name, Result, limits};
+
+/// The description of an array and its signals. Each field is a flag of `ptamodes simulate`.
+#[derive(Clone, Debug, PartialEq, Serialize, clap::Args)]
+#[non_exhaustive]
+pub struct Recipe {
+    /// The same seed gives the same events
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    /// How many pulsars to draw, where their positions are not given
+    #[arg(long, default_value_t = 25, value_name = "N")]
+    pub count: usize,
+    /// The pulsars, where they are given.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub given: Vec<(Name, Direction)>,
+    /// When the array starts
+    #[arg(long, default_value_t = 55_010.0, value_name = "MJD")]
+    pub start_mjd: f64,
+    /// How long it runs
+    #[arg(long, default_value_t = 10.0)]
+    pub years: f64,
+    /// The mean time between one pulsar's TOAs
+    #[arg(long, default_value_t = 14.0, value_name = "DAYS")]
+    pub cadence_days: f64,
+    /// How far a TOA strays within its interval, from 0 (all pulsars at one instant) to 1
+    #[arg(long, default_value_t = 1.0, value_name = "SHARE")]
+    pub jitter: f64,
+    /// The share of observations that are missed
+    #[arg(long, default_value_t = 0.0, value_name = "SHARE")]
+    pub missed: f64,
+    /// The share of pulsars that join late, within the first 70 % of the span
+    #[arg(long, default_value_t = 0.4, value_name = "SHARE")]
+    pub joining: f64,
+    /// The share of pulsars that leave early
+    #[arg(long, default_value_t = 0.1, value_name = "SHARE")]
+    pub leaving: f64,
+    /// The typical TOA error
+    #[arg(long, default_value_t = 0.5, value_name = "US")]
+    pub error_us: f64,
+    /// Pulsars' errors range up and down by this factor, and single TOAs' by its square root
+    #[arg(long, default_value_t = 3.0, value_name = "FACTOR")]
+    pub error_spread: f64,
+    /// log10 of each pulsar's red-noise amplitude [default: none]
+    #[arg(long, allow_hyphen_values = true, value_name = "LOG10_A")]
+    pub red_log10_a: Option<f64>,
+    /// The red noise's spectral index
+    #[arg(long, default_value_t = 3.0, value_name = "GAMMA")]
+    pub red_gamma: f64,
+    /// log10 of the Hellings-Downs background's amplitude [default: none]
+    #[arg(long, allow_hyphen_values = true, value_name = "LOG10_A")]
+    pub gwb_log10_a: Option<f64>,
+    /// The background's spectral index
+    #[arg(long, default_value_t = 13.0 / 3.0, value_name = "GAMMA")]
+    pub gwb_gamma: f64,
+    /// The sine-cosine pairs, at k/span, that make red noise and the background
+    #[arg(long, default_value_t = 30, value_name = "N")]
+    pub components: usize,
+    /// The amplitude of a sinusoidal clock error
+    #[arg(long, default_value_t = 0.0, value_name = "US")]
+    pub clock_us: f64,
+    /// Its period
+    #[arg(long, default_value_t = 5.3, value_name = "YEARS")]
+    pub clock_period_years: f64,
+    /// The radius of an ephemeris error that circles in the ecliptic
+    #[arg(long, default_value_t = 0.0, value_name = "METRES")]
+    pub ephemeris_m: f64,
+    /// Its period: Jupiter's by default
+    #[arg(long, default_value_t = 11.86, value_name = "YEARS")]
+    pub ephemeris_period_years: f64,
+}
+
+impl Default for Recipe {
+    fn default() -> Self {
+        use clap::{Args, FromArgMatches};
+        let matches = Self::augment_args(clap::Command::new("")).get_matches_from([""]);
+        Self::from_arg_matches(&matches).expect("every flag has a default")
+    }
+}
+
+impl Recipe {
+    pub(super) fn check(&self) -> Result<()> {
+        let ranges = [
+            ("--count", self.count.max(self.given.len()) as f64, 1.0, limits::PULSARS as f64),
+            ("--years", self.years, 1e-3, 200.0),
+            ("--cadence-days", self.cadence_days, 1e-5, self.years * YEAR_DAYS),
+            ("--jitter", self.jitter, 0.0, 1.0),
+            ("--missed", self.missed, 0.0, 0.99),
+            ("--joining", self.joining, 0.0, 1.0),
+            ("--leaving", self.leaving, 0.0, 1.0),
+            ("--error-us", self.error_us, 1e-6, 1e6),
+            ("--error-spread", self.error_spread, 1.0, 1e3),
+            ("--red-log10-a", self.red_log10_a.unwrap_or(-20.0), -30.0, -8.0),
+            ("--red-gamma", self.red_gamma, 0.0, 7.0),
+            ("--gwb-log10-a", self.gwb_log10_a.unwrap_or(-20.0), -30.0, -8.0),
+            ("--gwb-gamma", self.gwb_gamma, 0.0, 7.0),
+            ("--components", self.components as f64, 1.0, limits::COMPONENTS as f64),
+            ("--clock-us", self.clock_us, 0.0, 1e9),
+            ("--clock-period-years", self.clock_period_years, 1e-6, 1e9),
+            ("--ephemeris-m", self.ephemeris_m, 0.0, 1e12),
+            ("--ephemeris-period-years", self.ephemeris_period_years, 1e-6, 1e9),
+        ];
+        if let Some((flag, value, low, high)) =
+            ranges.into_iter().find(|(_, value, low, high)| !(low..=high).contains(&value))
+        {
+            return Err(Error::value(
+                flag,
+                value,
+                "which is out of range",
+                &format!("give a value from {low} to {high}"),
+            ));
+        }
+        Mjd::from_days(self.start_mjd)?;
+        Mjd::from_days(self.start_mjd + self.years * YEAR_DAYS)
+            .map(drop)
+            .map_err(|error| error.with_help("lower --years"))
+    }
+}

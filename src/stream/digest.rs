@@ -1,0 +1,237 @@
+//! One epoch's events, reduced to sums that do not depend on their order or on earlier epochs.
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+use super::registry::Pulsar;
+use super::{Counts, Event, Grid, Registry, Toa};
+use crate::noise::{ECORR_WINDOW_S, WhiteNoise};
+use crate::sky::Direction;
+use crate::time::Mjd;
+use crate::{Error, Name, Result};
+
+/// TOAs of one pulsar with no join, leave or silence among them.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Run {
+    pub(super) first: Mjd,
+    pub(super) last: Mjd,
+    pub(super) toas: u64,
+    /// 1ᵀN⁻¹1, 1ᵀN⁻¹r and 1ᵀN⁻¹t, with t in days from the epoch's start.
+    pub(super) sums: [f64; 3],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Step {
+    Leave(Mjd),
+    Join { mjd: Mjd, weight: f64, position: Option<Direction> },
+    Observed(Run),
+}
+
+impl Step {
+    pub(super) fn mjd(&self) -> Mjd {
+        match *self {
+            Self::Leave(mjd) | Self::Join { mjd, .. } | Self::Observed(Run { first: mjd, .. }) => mjd,
+        }
+    }
+
+    /// By time; at one instant a leave comes before a join, so membership is [join, leave).
+    fn order(&self, other: &Self) -> Ordering {
+        let rank = |step: &Self| match *step {
+            Self::Join { mjd, weight, position } => (mjd, Some((weight, position))),
+            _ => (step.mjd(), None),
+        };
+        rank(self).partial_cmp(&rank(other)).unwrap_or(Ordering::Equal)
+    }
+}
+
+/// What one pulsar did in one epoch, in time order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Activity {
+    pub(super) key: Name,
+    /// Its name as its earliest event spells it.
+    pub(super) name: Name,
+    pub(super) red_variance_s2: f64,
+    pub(super) steps: Vec<Step>,
+}
+
+/// All that the roster needs of one epoch.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Digest {
+    /// In the order of their keys.
+    pub(super) pulsars: Vec<Activity>,
+    /// Events that repeated another.
+    pub(crate) repeats: u64,
+}
+
+impl Digest {
+    /// The time of its last event, unless it has none.
+    pub(crate) fn last_mjd(&self) -> Option<Mjd> {
+        let steps = self.pulsars.iter().flat_map(|activity| &activity.steps);
+        steps.map(|step| if let Step::Observed(run) = step { run.last } else { step.mjd() }).max()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+struct Pending {
+    toas: Vec<Toa>,
+    changes: Vec<(Step, Name)>,
+}
+
+/// The events of one epoch, by their pulsar's slot.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct EpochBuffer {
+    pending: Vec<Pending>,
+}
+
+impl EpochBuffer {
+    /// Adds a TOA, join or leave.
+    #[inline]
+    pub(crate) fn add(&mut self, slot: usize, event: Event) {
+        if self.pending.len() <= slot {
+            self.pending.resize_with(slot + 1, Pending::default);
+        }
+        let pending = &mut self.pending[slot];
+        match event {
+            Event::Toa(toa) => pending.toas.push(toa),
+            Event::Join(join) => {
+                let step = Step::Join { mjd: join.mjd, weight: join.weight, position: join.position };
+                pending.changes.push((step, join.pulsar));
+            }
+            Event::Leave(leave) => pending.changes.push((Step::Leave(leave.mjd), leave.pulsar)),
+            Event::Retract(_) | Event::Watermark(_) => {}
+        }
+    }
+
+    /// The TOAs of each slot.
+    pub(crate) fn toas_mut(&mut self) -> impl Iterator<Item = (usize, &mut Vec<Toa>)> {
+        self.pending.iter_mut().map(|pending| &mut pending.toas).enumerate()
+    }
+
+    /// Adds the events of another epoch.
+    pub(crate) fn append(&mut self, other: Self) {
+        self.pending.resize_with(self.pending.len().max(other.pending.len()), Pending::default);
+        for (ours, theirs) in self.pending.iter_mut().zip(other.pending) {
+            ours.toas.extend(theirs.toas);
+            ours.changes.extend(theirs.changes);
+        }
+    }
+
+    /// Each pulsar's key and TOAs, less repeats and those between a leave and the next join.
+    pub(crate) fn into_series(self, registry: &Registry, counts: &mut Counts) -> Vec<(Name, Vec<Toa>)> {
+        let series = self.pending.into_iter().zip(registry.pulsars()).map(|(mut pending, pulsar)| {
+            counts.repeated += pending.sort_unique();
+            let Pending { mut toas, changes } = pending;
+            toas.retain(|toa| {
+                let passed = &changes[..changes.partition_point(|(step, _)| step.mjd() <= toa.mjd)];
+                let barred = matches!(passed.last(), Some((Step::Leave(_), _)));
+                counts.excluded += u64::from(barred);
+                !barred
+            });
+            (pulsar.key.clone(), toas)
+        });
+        series.filter(|(_, toas)| !toas.is_empty()).collect()
+    }
+
+    /// Digests the events, and leaves the buffer empty but with its memory.
+    pub(crate) fn digest(&mut self, epoch: i64, registry: &Registry) -> Result<Digest> {
+        let mut digest = Digest::default();
+        for (pending, pulsar) in self.pending.iter_mut().zip(registry.pulsars()) {
+            digest.repeats += pending.sort_unique();
+            digest.pulsars.extend(pending.activity(pulsar, &registry.grid, epoch)?);
+            pending.toas.clear();
+            pending.changes.clear();
+        }
+        digest.pulsars.sort_by(|a, b| a.key.cmp(&b.key));
+        Ok(digest)
+    }
+}
+
+/// The error for two joins of one pulsar at one instant that differ.
+pub(crate) fn rival_joins(pulsar: &Name, mjd: Mjd) -> Error {
+    Error::invalid(
+        format!("{pulsar} has two joins at MJD {mjd} with different weights or positions"),
+        "keep one, or date the later one later",
+    )
+    .with_field("mjd")
+}
+
+impl Pending {
+    /// Puts the events in the order that fixes every sum's rounding, and counts the repeats dropped.
+    fn sort_unique(&mut self) -> u64 {
+        let events = self.toas.len() + self.changes.len();
+        if !self.toas.is_sorted_by(|a, b| a.mjd < b.mjd) {
+            self.toas.sort_unstable_by(|a, b| a.content_order(b).then_with(|| a.pulsar.cmp(&b.pulsar)));
+            self.toas.dedup_by(|a, b| a.content_order(b).is_eq());
+        }
+        self.changes.sort_by(|a, b| a.0.order(&b.0).then_with(|| a.1.cmp(&b.1)));
+        self.changes.dedup_by(|a, b| a.0 == b.0);
+        (events - self.toas.len() - self.changes.len()) as u64
+    }
+
+    fn activity(&self, pulsar: &Pulsar, grid: &Grid, epoch: i64) -> Result<Option<Activity>> {
+        let first_toa = self.toas.first().map(|toa| (toa.mjd, &toa.pulsar));
+        let first_change = self.changes.first().map(|(step, name)| (step.mjd(), name));
+        let Some((_, name)) = first_toa.into_iter().chain(first_change).min() else {
+            return Ok(None);
+        };
+        let mut steps = Vec::new();
+        let mut rest = &self.toas[..];
+        for change in self.changes.iter().map(|(step, _)| Some(*step)).chain([None]) {
+            let before = change.map_or(rest.len(), |step| rest.partition_point(|toa| toa.mjd < step.mjd()));
+            for run in rest[..before].chunk_by(|a, b| b.mjd.ns() - a.mjd.ns() <= grid.leave_after_ns) {
+                steps.push(Step::Observed(sum_run(run, pulsar, grid.start(epoch))?));
+            }
+            rest = &rest[before..];
+            steps.extend(change);
+        }
+        let (key, red_variance_s2) = (pulsar.key.clone(), pulsar.red_variance_s2);
+        Ok(Some(Activity { key, name: Name::pulsar(name), red_variance_s2, steps }))
+    }
+}
+
+/// The TOAs of one backend that share an ECORR.
+struct Group<'a> {
+    backend: &'a Option<Name>,
+    white: WhiteNoise,
+    first: Mjd,
+    sums: [f64; 3],
+}
+
+impl Group<'_> {
+    /// Sherman-Morrison: a shared variance scales the whole group's weight.
+    fn flush(&mut self, total: &mut [f64; 3]) {
+        let shrink = 1.0 / (1.0 + self.white.ecorr_s2 * self.sums[0]);
+        for (total, sum) in total.iter_mut().zip(std::mem::take(&mut self.sums)) {
+            *total += shrink * sum;
+        }
+    }
+}
+
+/// The generalised least-squares sums of some TOAs, of which there is at least one.
+fn sum_run(toas: &[Toa], pulsar: &Pulsar, start: Mjd) -> Result<Run> {
+    let mut sums = [0.0; 3];
+    let mut groups: Vec<Group> = Vec::new();
+    for toa in toas {
+        let by_backend = !pulsar.noise.white.is_empty();
+        let place = match groups.iter().position(|group| !by_backend || *group.backend == toa.backend) {
+            Some(place) => place,
+            None => {
+                let white = pulsar.noise.white_noise(toa.backend.as_deref())?;
+                groups.push(Group { backend: &toa.backend, white, first: toa.mjd, sums: [0.0; 3] });
+                groups.len() - 1
+            }
+        };
+        let group = &mut groups[place];
+        if group.white.ecorr_s2 > 0.0 && (toa.mjd.ns() - group.first.ns()) as f64 >= ECORR_WINDOW_S * 1e9 {
+            group.flush(&mut sums);
+            group.first = toa.mjd;
+        }
+        let weight = group.white.variance_s2(toa.error_s).recip();
+        for (sum, value) in group.sums.iter_mut().zip([1.0, toa.residual_s, toa.mjd.days_since(start)]) {
+            *sum += weight * value;
+        }
+    }
+    groups.iter_mut().for_each(|group| group.flush(&mut sums));
+    Ok(Run { first: toas[0].mjd, last: toas[toas.len() - 1].mjd, toas: toas.len() as u64, sums })
+}

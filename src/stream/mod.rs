@@ -1,0 +1,39 @@
+//! Events in, records out. Nothing here reads a clock, a file or a socket.
+//!
+//! ```
+//! use ptamodes::stream::{Processor, Record, Settings, Toa};
+//!
+//! let mut processor = Processor::new(Settings::default())?;
+//! processor.push(Toa::new("J1909-3744", "59000.5".parse()?, 2e-7, 1e-7).into())?;
+//! let records = processor.finish()?;
+//! assert!(matches!(records[..], [Record::Array(_), Record::Epoch(_)]));
+//! # Ok::<(), ptamodes::Error>(())
+//! ```
+
+mod adapter;
+mod atlas;
+mod cells;
+mod digest;
+mod event;
+mod ledger;
+mod processor;
+mod record;
+mod registry;
+mod roster;
+mod series;
+mod settings;
+mod sources;
+
+pub use adapter::RecordStream;
+pub(crate) use atlas::Atlas;
+pub(crate) use cells::{Cell, Cells};
+pub(crate) use digest::{Digest, EpochBuffer, rival_joins};
+pub use event::{Event, Join, Leave, Retract, Toa, Watermark};
+pub(crate) use ledger::Ledger;
+pub use processor::{Counts, Pace, Processor};
+pub use record::{ArrayRecord, Change, EpochRecord, Member, Observation, Record, Status};
+pub(crate) use registry::Registry;
+pub(crate) use roster::{Roster, median};
+pub(crate) use series::{Design, Series};
+pub(crate) use settings::Grid;
+pub use settings::{Settings, Weights};

@@ -1,0 +1,132 @@
+//! The pulsars met so far, each resolved once from any of its names.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+
+use super::{Atlas, Event, Grid, Settings, Weights};
+use crate::noise::{NoiseBook, NoiseModel};
+use crate::sky::Catalogue;
+use crate::time::YEAR_S;
+use crate::{Name, Result, limits};
+
+/// What never changes about one pulsar.
+#[derive(Clone, Debug)]
+pub(crate) struct Pulsar {
+    pub(crate) key: Name,
+    /// Whether `--only` and `--exclude` let it in.
+    pub(crate) selected: bool,
+    /// Empty unless the weights use it.
+    pub(crate) noise: NoiseModel,
+    pub(crate) red_variance_s2: f64,
+}
+
+/// The settings, and what they make of each pulsar.
+#[derive(Clone, Debug)]
+pub(crate) struct Registry {
+    pub(crate) settings: Settings,
+    pub(crate) grid: Grid,
+    pub(crate) atlas: Atlas,
+    pub(crate) noise: NoiseBook,
+    only: BTreeSet<Name>,
+    exclude: BTreeSet<Name>,
+    slots: HashMap<Name, usize>,
+    pulsars: Vec<Pulsar>,
+}
+
+impl Registry {
+    pub(crate) fn new(settings: Settings, catalogue: Catalogue, noise: NoiseBook) -> Result<Self> {
+        let keys = |names: &[String]| names.iter().map(|name| catalogue.key(name)).collect();
+        Ok(Self {
+            grid: settings.check()?,
+            only: keys(&settings.only),
+            exclude: keys(&settings.exclude),
+            settings,
+            atlas: Atlas::new(catalogue),
+            noise,
+            slots: HashMap::default(),
+            pulsars: Vec::new(),
+        })
+    }
+
+    /// The place in [`Self::pulsars`] of the pulsar called `name`.
+    #[inline]
+    pub(crate) fn slot(&mut self, name: &Name) -> Result<usize> {
+        match self.slots.get(name) {
+            Some(&slot) => Ok(slot),
+            None => self.enrol(name),
+        }
+    }
+
+    /// The shared key of the pulsar called `name`.
+    pub(crate) fn key(&mut self, name: &Name) -> Result<Name> {
+        self.slot(name).map(|slot| self.pulsars[slot].key.clone())
+    }
+
+    #[inline]
+    pub(crate) fn pulsars(&self) -> &[Pulsar] {
+        &self.pulsars
+    }
+
+    /// Whether the filters keep `event`, of the pulsar in `slot`.
+    ///
+    /// Joins and leaves before `--from-mjd` are kept, since they still govern what follows.
+    #[inline]
+    pub(crate) fn keeps(&self, slot: usize, event: &Event) -> bool {
+        self.pulsars[slot].selected
+            && match event {
+                Event::Toa(toa) => self.grid.holds(toa.mjd),
+                _ => event.mjd().is_some_and(|mjd| mjd < self.grid.to),
+            }
+    }
+
+    /// The names in `--only` and `--exclude` that no event has used.
+    pub(crate) fn unmatched_filters(&self) -> impl Iterator<Item = &Name> {
+        self.only.iter().chain(&self.exclude).filter(|key| !self.slots.contains_key(*key))
+    }
+
+    /// Forgets the pulsars enrolled after the first `count`, whose events were refused.
+    pub(crate) fn truncate(&mut self, count: usize) {
+        self.pulsars.truncate(count);
+        self.slots.retain(|_, slot| *slot < count);
+    }
+
+    /// Adds noise values beneath those already known.
+    pub(crate) fn underlay_noise(&mut self, mut book: NoiseBook) -> Result<()> {
+        let concerned =
+            |pulsar: &Pulsar| book.origins(&self.atlas.catalogue.names(&pulsar.key)).next().is_some();
+        let slots: Vec<_> = (0..self.pulsars.len()).filter(|&slot| concerned(&self.pulsars[slot])).collect();
+        book.extend(std::mem::take(&mut self.noise));
+        self.noise = book;
+        for slot in slots {
+            self.pulsars[slot] =
+                self.describe(self.pulsars[slot].key.clone(), self.pulsars[slot].selected)?;
+        }
+        Ok(())
+    }
+
+    fn describe(&self, key: Name, selected: bool) -> Result<Pulsar> {
+        let noise = if selected && self.settings.weights == Weights::Noise {
+            self.noise.model(&self.atlas.catalogue.names(&key))?
+        } else {
+            NoiseModel::default()
+        };
+        let span_s = self.settings.noise_span_years * YEAR_S;
+        let red_variance_s2 = noise.red.map_or(0.0, |red| red.variance_s2(span_s));
+        Ok(Pulsar { key, selected, noise, red_variance_s2 })
+    }
+
+    #[cold]
+    fn enrol(&mut self, name: &Name) -> Result<usize> {
+        let key = self.atlas.catalogue.key(name);
+        let slot = self.slots.get(&key).copied().unwrap_or(self.pulsars.len());
+        limits::check_pulsars(slot + 1, name)?;
+        if slot == self.pulsars.len() {
+            let selected = (self.only.is_empty() || self.only.contains(&key)) && !self.exclude.contains(&key);
+            self.pulsars.push(self.describe(key.clone(), selected)?);
+            self.slots.insert(key, slot);
+        }
+        self.slots.insert(name.clone(), slot);
+        Ok(slot)
+    }
+}

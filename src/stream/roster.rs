@@ -1,0 +1,171 @@
+//! Who is in the array, carried from one epoch to the next.
+
+mod member;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use self::member::{Standing, Tracker, Transition};
+use super::{ArrayRecord, Change, Digest, EpochRecord, Member, Observation, Record, Registry, Status};
+use crate::coupling::{Coupling, Harmonics};
+use crate::sky::Direction;
+use crate::time::Mjd;
+use crate::{Name, Result};
+
+type Sky = Vec<(Direction, f64)>;
+
+/// All that later epochs need of earlier ones. Two equal rosters give equal records from then on.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Roster {
+    trackers: BTreeMap<Name, Tracker>,
+    /// The array at its last record, and at the end of the last epoch.
+    at_last_change: Sky,
+    at_last_epoch: Sky,
+    /// Whether any event since `from_mjd` has come.
+    started: bool,
+}
+
+/// One epoch's records: the array's in time order, then its own.
+#[derive(Debug, Default)]
+pub(crate) struct Closed {
+    pub(crate) records: Vec<Record>,
+    /// TOAs of pulsars that had left.
+    pub(crate) barred: u64,
+}
+
+impl Roster {
+    /// Moves through `epoch`. No silence is declared past `horizon`, the time of the last event.
+    pub(crate) fn advance(
+        &mut self,
+        epoch: i64,
+        digest: &Digest,
+        horizon: Mjd,
+        registry: &Registry,
+    ) -> Result<Closed> {
+        let (grid, harmonics) = (&registry.grid, registry.grid.harmonics);
+        let now = horizon.min(grid.start(epoch + 1).plus_ns(-1));
+        let mut listed: BTreeMap<Name, Standing> = (self.trackers.iter())
+            .filter_map(|(key, tracker)| Some((key.clone(), tracker.standing()?)))
+            .collect();
+        let mut closed = Closed::default();
+        let mut transitions = Vec::new();
+        let mut observations = Vec::new();
+        for activity in &digest.pulsars {
+            self.started |= activity.steps.iter().any(|step| step.mjd() >= grid.from);
+            let tracker = self.trackers.entry(activity.key.clone()).or_insert_with(|| Tracker::new(activity));
+            observations.extend(tracker.follow(activity, registry, &mut transitions, &mut closed.barred)?);
+        }
+        if !self.started {
+            return Ok(closed);
+        }
+        for tracker in self.trackers.values_mut() {
+            tracker.expire(now.plus_ns(1), grid, &mut transitions);
+        }
+        transitions.sort_by(|a, b| (a.mjd, &a.key).cmp(&(b.mjd, &b.key)));
+
+        let mut before =
+            if transitions.is_empty() { None } else { couple(&self.at_last_change, &harmonics)? };
+        for Transition { mjd, key, standing } in transitions {
+            let pulsar = self.trackers[&key].name.clone();
+            let change = if standing.is_some() { Change::Join } else { Change::Leave };
+            match standing {
+                Some(standing) => listed.insert(key, standing),
+                None => listed.remove(&key),
+            };
+            let members = self.members(&listed, mjd, registry)?;
+            self.at_last_change = sky(&members);
+            let coupling = couple(&self.at_last_change, &harmonics)?;
+            let pair = coupling.as_ref().zip(before.as_ref());
+            let bases = pair.and_then(|(new, old)| new.basis().ok().zip(old.basis().ok()));
+            closed.records.push(Record::Array(Box::new(ArrayRecord {
+                mjd,
+                change,
+                pulsar,
+                harmonics,
+                members,
+                metrics: coupling.as_ref().map(Coupling::metrics).unwrap_or_default(),
+                drift: pair.map(|(new, old)| new.drift_from(old)),
+                basis_rotation_deg: bases.map(|(new, old)| new.rotation_deg(old)),
+                coupling: coupling.clone(),
+            })));
+            before = coupling;
+        }
+
+        let mut record = clean(epoch, observations, registry)?;
+        record.members = self.members(&listed, now, registry)?;
+        let before = couple(&self.at_last_epoch, &harmonics)?;
+        self.at_last_epoch = sky(&record.members);
+        if let Some(array) = couple(&self.at_last_epoch, &harmonics)? {
+            record.array_metrics = array.metrics();
+            record.drift = before.map(|before| array.drift_from(&before));
+        }
+        closed.records.push(Record::Epoch(Box::new(record)));
+        self.trackers.values_mut().for_each(|tracker| tracker.forget_before(now, grid));
+        Ok(closed)
+    }
+
+    /// The keys of the pulsars that have been given the atlas's position.
+    pub(crate) fn placed(&self) -> impl Iterator<Item = &Name> {
+        self.trackers.iter().filter(|(_, tracker)| tracker.used_atlas).map(|(key, _)| key)
+    }
+
+    pub(crate) fn has_placed(&self, key: &Name) -> bool {
+        self.trackers.get(key).is_some_and(|tracker| tracker.used_atlas)
+    }
+
+    /// The members with their weights at `mjd`. One not yet observed takes the others' median.
+    fn members(
+        &self,
+        listed: &BTreeMap<Name, Standing>,
+        mjd: Mjd,
+        registry: &Registry,
+    ) -> Result<Vec<Member>> {
+        let weights: Vec<_> =
+            listed.keys().map(|key| self.trackers[key].weight(mjd, &registry.grid)).collect();
+        let typical = median(weights.iter().flatten().copied().collect()).unwrap_or(1.0);
+        (listed.iter().zip(weights))
+            .map(|((key, standing), weight)| {
+                self.trackers[key].member(standing, weight.unwrap_or(typical), registry)
+            })
+            .collect()
+    }
+}
+
+/// The middle value, or the mean of the middle two.
+pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    Some((values.get(values.len() / 2)? + values[(values.len() - 1) / 2]) / 2.0)
+}
+
+fn sky<'a>(members: impl IntoIterator<Item = &'a Member>) -> Sky {
+    members.into_iter().map(|member| (member.position, member.weight)).collect()
+}
+
+fn couple(sky: &Sky, harmonics: &Harmonics) -> Result<Option<Coupling>> {
+    (!sky.is_empty()).then(|| Coupling::new(sky, harmonics)).transpose()
+}
+
+/// The part of an epoch's record that comes from the pulsars observed in it.
+fn clean(epoch: i64, observations: Vec<Observation>, registry: &Registry) -> Result<EpochRecord> {
+    let grid = &registry.grid;
+    let mut record = EpochRecord::blank(grid.harmonics);
+    (record.epoch, record.start_mjd, record.end_mjd) = (epoch, grid.start(epoch), grid.start(epoch + 1));
+    record.coupling = couple(&sky(observations.iter().map(|seen| &seen.member)), &grid.harmonics)?;
+    if let Some(coupling) = &record.coupling {
+        record.metrics = coupling.metrics();
+        record.status = match record.metrics.condition_number {
+            None => Status::Underdetermined,
+            Some(condition) if condition > registry.settings.max_condition => Status::IllConditioned,
+            Some(_) => Status::Ok,
+        };
+        if let Ok(basis) = coupling.basis() {
+            let column = |part: fn(&Observation) -> f64| observations.iter().map(part).collect::<Vec<_>>();
+            record.cleaned =
+                Some(basis.clean(&column(|seen| seen.residual_s), &column(|seen| seen.error_s))?);
+            record.timing_leak_days = basis.timing_leak_days(&column(|seen| seen.offset_days));
+        }
+    }
+    record.observations = observations;
+    Ok(record)
+}

@@ -1,0 +1,254 @@
+//! Modified Julian dates, exact to the nanosecond.
+
+use std::fmt;
+use std::str::FromStr;
+
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Timelike};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+pub(crate) const DAY_S: f64 = 86_400.0;
+pub(crate) const YEAR_DAYS: f64 = 365.25;
+pub(crate) const YEAR_S: f64 = YEAR_DAYS * DAY_S;
+pub(crate) const DAY_NS: i64 = 86_400_000_000_000;
+
+/// 1900 to 2132: wide enough for any pulsar, narrow enough to catch years, Julian dates and seconds.
+const DAYS: std::ops::Range<i64> = 15_020..100_000;
+const J2000_NS: i64 = 51_544 * DAY_NS + DAY_NS / 2;
+const UNIX_EPOCH_MJD: f64 = 40_587.0;
+
+/// A modified Julian date in TDB, between the years 1900 and 2132.
+///
+/// An `f64` of days resolves only 0.6 µs, so text is parsed straight to nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Mjd(i64);
+
+impl Mjd {
+    /// From a number of days.
+    pub fn from_days(days: f64) -> Result<Self> {
+        if !(DAYS.start as f64..DAYS.end as f64).contains(&days) {
+            return Err(impossible(&days.to_string(), days));
+        }
+        Ok(Self(days_to_ns(days)))
+    }
+
+    /// From days × 86400, as enterprise and discovery keep their TOAs.
+    pub fn from_seconds(seconds: f64) -> Result<Self> {
+        if !(DAYS.start as f64..DAYS.end as f64).contains(&(seconds / DAY_S)) {
+            let help = "give the MJD multiplied by 86400";
+            return Err(Error::value("toas", seconds, "which is not a possible time", help));
+        }
+        Ok(Self(seconds as i64 * 1_000_000_000 + (seconds.fract() * 1e9).round() as i64))
+    }
+
+    /// From the text of a Julian date.
+    pub(crate) fn parse_jd(text: &str) -> Result<Self> {
+        let offset = 2_400_000 * i128::from(DAY_NS) + i128::from(DAY_NS / 2);
+        decimal_days(text)
+            .and_then(|(days, ns)| {
+                Self::checked(i128::from(days) * i128::from(DAY_NS) + i128::from(ns) - offset)
+            })
+            .ok_or_else(|| {
+                let help = "a Julian date is about 2460000; name the column `mjd` if it holds MJDs";
+                Error::value("jd", text, "which is not a possible Julian date", help)
+            })
+    }
+
+    /// From ISO 8601 text, which is UTC unless it ends in an offset or in TAI, TT, TDB or TCB.
+    pub(crate) fn parse_iso(text: &str) -> Result<Self> {
+        iso_epoch(text)
+            .and_then(|epoch| {
+                let since_j2000 = epoch.to_tdb_duration().total_nanoseconds();
+                Self::checked(since_j2000 + i128::from(J2000_NS))
+            })
+            .ok_or_else(|| {
+                let help = "write an MJD, or an ISO 8601 time such as 2020-05-31T12:00:00";
+                Error::value("mjd", text, "which is not a possible date", help)
+            })
+    }
+
+    /// From an MJD or ISO 8601 text in `scale`, such as `UTC`.
+    pub(crate) fn parse_in_scale(text: &str, scale: &str) -> Result<Self> {
+        if decimal_days(text).is_none() {
+            return Self::parse_iso(&format!("{text} {scale}")).or_else(|_| text.parse());
+        }
+        let face: Self = text.parse()?;
+        let calendar = DateTime::from_timestamp_nanos(face.0 - days_to_ns(UNIX_EPOCH_MJD)).naive_utc();
+        Self::parse_iso(&format!("{calendar} {scale}"))
+    }
+
+    /// Plain decimal days, the form of nearly every row. `None` leaves the rest to `from_str`.
+    #[inline]
+    pub(crate) fn parse_plain(text: &[u8]) -> Option<Self> {
+        let (days, ns) = plain_days(text)?;
+        DAYS.contains(&days).then(|| Self(days * DAY_NS + ns))
+    }
+
+    fn checked(ns: i128) -> Option<Self> {
+        let ns = i64::try_from(ns).ok()?;
+        DAYS.contains(&ns.div_euclid(DAY_NS)).then_some(Self(ns))
+    }
+
+    pub(crate) const fn from_ns(ns: i64) -> Self {
+        Self(ns)
+    }
+
+    pub(crate) fn from_unix_seconds(seconds: f64) -> Self {
+        Self(days_to_ns(UNIX_EPOCH_MJD + seconds / DAY_S))
+    }
+
+    pub(crate) const fn ns(self) -> i64 {
+        self.0
+    }
+
+    pub(crate) fn plus_ns(self, ns: i64) -> Self {
+        Self(self.0.saturating_add(ns))
+    }
+
+    /// As a number of days.
+    pub fn days(self) -> f64 {
+        (self.0 / DAY_NS) as f64 + (self.0 % DAY_NS) as f64 / DAY_NS as f64
+    }
+
+    /// As days × 86400.
+    pub fn seconds(self) -> f64 {
+        (self.0 / 1_000_000_000) as f64 + (self.0 % 1_000_000_000) as f64 / 1e9
+    }
+
+    /// As a Julian year, such as 2020.41.
+    pub fn year(self) -> f64 {
+        2000.0 + self.days_since(Self(J2000_NS)) / YEAR_DAYS
+    }
+
+    pub(crate) fn days_since(self, earlier: Self) -> f64 {
+        (self.0 - earlier.0) as f64 / DAY_NS as f64
+    }
+}
+
+/// A span of days in nanoseconds, saturating.
+pub(crate) fn days_to_ns(days: f64) -> i64 {
+    (days as i64).saturating_mul(DAY_NS).saturating_add((days.fract() * DAY_NS as f64).round() as i64)
+}
+
+/// Whole days and nanoseconds of `digits[.digits]`.
+#[inline]
+fn plain_days(text: &[u8]) -> Option<(i64, i64)> {
+    const PLACES: usize = 16;
+    const POWERS: [u64; PLACES + 1] = {
+        let mut powers = [1; PLACES + 1];
+        let mut i = 1;
+        while i <= PLACES {
+            powers[i] = powers[i - 1] * 10;
+            i += 1;
+        }
+        powers
+    };
+    let number = |digits: &[u8]| {
+        digits.iter().try_fold(0u64, |sum, byte| {
+            let digit = byte.wrapping_sub(b'0');
+            (digit < 10).then(|| sum * 10 + u64::from(digit))
+        })
+    };
+    let point = text.iter().position(|&byte| byte == b'.').unwrap_or(text.len());
+    if point == 0 || point > 12 {
+        return None;
+    }
+    let fraction = text.get(point + 1..).unwrap_or_default();
+    let (kept, beyond) = fraction.split_at(fraction.len().min(PLACES));
+    if !beyond.iter().all(u8::is_ascii_digit) {
+        return None;
+    }
+    // A day is 864 × 10¹¹ ns, and the fraction counts 10⁻¹⁶ days.
+    let ns = (number(kept)? * POWERS[PLACES - kept.len()] * 864 + 50_000) / 100_000;
+    Some((number(&text[..point])? as i64, ns as i64))
+}
+
+/// As [`plain_days`], and also with a sign or an exponent, which moves the point and loses no digit.
+fn decimal_days(text: &str) -> Option<(i64, i64)> {
+    let text = text.strip_prefix('+').unwrap_or(text);
+    let Some((mantissa, exponent)) = text.split_once(['e', 'E', 'd', 'D']) else {
+        return plain_days(text.as_bytes());
+    };
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let point = whole.len().checked_add_signed(exponent.parse::<i8>().ok()?.into())?;
+    let mut digits = format!("{whole}{fraction}").into_bytes();
+    digits.resize(digits.len().max(point), b'0');
+    digits.insert(point, b'.');
+    plain_days(&digits)
+}
+
+fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
+    use hifitime::TimeScale;
+    let scales = [
+        ("UTC", TimeScale::UTC),
+        ("Z", TimeScale::UTC),
+        ("TAI", TimeScale::TAI),
+        ("TT", TimeScale::TT),
+        ("TDB", TimeScale::TDB),
+        ("TCB", TimeScale::TCB),
+    ];
+    let (text, scale) = scales
+        .iter()
+        .find_map(|(suffix, scale)| Some((text.strip_suffix(suffix)?.trim_end(), *scale)))
+        .unwrap_or((text, TimeScale::UTC));
+    let text = text.replacen(' ', "T", 1);
+    let time = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z")
+        .map(|zoned| zoned.naive_utc())
+        .or_else(|_| NaiveDateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f"))
+        .or_else(|_| NaiveDateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M"))
+        .or_else(|_| NaiveDate::parse_from_str(&text, "%Y-%m-%d").map(NaiveDateTime::from))
+        .ok()
+        .filter(|time| (1900..2200).contains(&time.year()))?;
+    let [month, day, hour, minute, second] =
+        [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(|part| part as u8);
+    let whole =
+        hifitime::Epoch::maybe_from_gregorian(time.year(), month, day, hour, minute, second, 0, scale);
+    // chrono keeps a leap second as nanoseconds past 10⁹, which only a uniform scale can add.
+    let uniform = if scale == TimeScale::UTC { TimeScale::TAI } else { scale };
+    let fraction = hifitime::Duration::from_total_nanoseconds(time.nanosecond().into());
+    Some(whole.ok()?.to_time_scale(uniform) + fraction)
+}
+
+fn impossible(text: &str, days: f64) -> Error {
+    let (fault, help) = if (2_415_020.0..2_500_000.0).contains(&days) {
+        ("which looks like a Julian date", "subtract 2400000.5, or name the column `jd`")
+    } else if (1900.0..2200.0).contains(&days) {
+        ("which looks like a year", "give an MJD such as 59000.5, or an ISO 8601 time")
+    } else if (1e9..1e10).contains(&days) {
+        ("which looks like seconds", "give days: an MJD such as 59000.5")
+    } else {
+        ("which is not a possible date", "give an MJD from 15020 (1900) to 99999 (2132)")
+    };
+    Error::value("mjd", text, fault, help)
+}
+
+impl FromStr for Mjd {
+    type Err = Error;
+
+    /// Reads a decimal MJD or an ISO 8601 time.
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim();
+        match (decimal_days(text), text.parse::<f64>()) {
+            (Some((days, ns)), _) if DAYS.contains(&days) => Ok(Self(days * DAY_NS + ns)),
+            (_, Ok(days)) => Err(impossible(text, days)),
+            _ => Self::parse_iso(text),
+        }
+    }
+}
+
+impl fmt::Display for Mjd {
+    /// The shortest decimal that reads back to the same nanosecond.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (days, ns) = (self.0.div_euclid(DAY_NS), self.0.rem_euclid(DAY_NS) as u128);
+        let day = DAY_NS as u128;
+        for places in 1..=15 {
+            let scale = 10u128.pow(places);
+            let digits = (ns * scale + day / 2) / day;
+            if ns > 0 && (digits * day + scale / 2) / scale == ns {
+                return write!(f, "{days}.{digits:0width$}", width = places as usize);
+            }
+        }
+        write!(f, "{days}")
+    }
+}
