@@ -1,11 +1,169 @@
 //! `ptamodes reduce`.
 
-use crate::{Error, Result};
+use std::path::{Path, PathBuf};
 
-/// Not built yet
+use super::args::{FilterArgs, ModelArgs, ReadArgs};
+use super::log;
+use crate::Result;
+use crate::coupling::Null;
+use crate::formats::atomic;
+use crate::noise::{NoiseModel, PowerLaw};
+use crate::pipeline::Archive;
+use crate::spectral::{
+    AmplitudeLikelihood, BINARY_GAMMA, Correlation, Degree, Modes, OptimalStatistic, Reduction, Statistics,
+};
+use crate::time::YEAR_S;
+
+/// The prior on log₁₀A behind the summary's quantiles.
+const PRIOR: (f64, f64) = (-18.0, -11.0);
+
+/// Build the clean modes and their covariances for a sampler
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = "\
+Examples:
+  ptamodes reduce release/ --noise white.json red.json --out modes.npz
+  ptamodes reduce release/ --lmax all --frequencies 9 --out modes.npz
+  ptamodes reduce release/ --null none --lmax all --out standard.npz")]
+pub(super) struct Args {
+    /// Files or folders of events, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// The NumPy archive to write; without it, only the summary is given
+    #[arg(short, long, value_name = "FILE.npz")]
+    out: Option<PathBuf>,
+    /// The harmonics to remove: dipole, ecliptic, monopole or none
+    #[arg(long, default_value_t)]
+    null: Null,
+    /// The highest degree kept, from 2 to 10, or all
+    #[arg(long, default_value_t = Reduction::default().lmax)]
+    lmax: Degree,
+    /// How many frequencies to keep
+    #[arg(long, value_name = "N", default_value_t = Reduction::default().frequencies)]
+    frequencies: usize,
+    #[command(flatten)]
+    nuisance: NuisanceArgs,
+    /// log10 of the background's amplitude for the summary's χ² and optimal statistic
+    #[arg(long, value_name = "LOG10_A", allow_hyphen_values = true, default_value_t = -14.67)]
+    gwb_log10_a: f64,
+    #[command(flatten)]
+    models: ModelArgs,
+    #[command(flatten)]
+    filters: FilterArgs,
+    #[command(flatten)]
+    reading: ReadArgs,
+}
 
-pub(super) fn run(_args: Args) -> Result<()> {
-    Err(Error::invalid("reduce is not built yet", "see `ptamodes --help`"))
+/// The model of the clock and ephemeris errors in a joint fit.
+#[derive(clap::Args)]
+pub(super) struct NuisanceArgs {
+    /// At how many frequencies clock and ephemeris errors are fitted [default: 30]
+    #[arg(long, value_name = "N")]
+    null_frequencies: Option<usize>,
+    /// The width of the prior on each of their coefficients [default: 100]
+    #[arg(long, value_name = "US")]
+    null_scale_us: Option<f64>,
+}
+
+impl NuisanceArgs {
+    pub(super) fn is_given(&self) -> bool {
+        self.null_frequencies.is_some() || self.null_scale_us.is_some()
+    }
+
+    pub(super) fn reduction(&self) -> Reduction {
+        let defaults = Reduction::default();
+        Reduction {
+            null_frequencies: self.null_frequencies.unwrap_or(defaults.null_frequencies),
+            null_scale_us: self.null_scale_us.unwrap_or(defaults.null_scale_us),
+            ..defaults
+        }
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let reduction = Reduction {
+        null: args.null,
+        lmax: args.lmax,
+        frequencies: args.frequencies,
+        ..args.nuisance.reduction()
+    };
+    reduction.check()?;
+    args.out.as_deref().map(atomic::folder_and_name).transpose()?;
+    let inputs = args.models.inputs(&args.inputs, &args.reading, &Default::default());
+    let mut archive =
+        Archive::with_noise(&inputs, Default::default(), &args.filters.over(Default::default()))?;
+    let mut statistics = archive.statistics(None, reduction.pairs())?;
+    log::warn_of(&archive.run);
+    let noise: Vec<_> = archive.series.into_iter().map(|series| series.noise).collect();
+    let modes = Modes::combine(&mut statistics, &reduction)?;
+    let law = PowerLaw::new(args.gwb_log10_a, BINARY_GAMMA);
+    let summary = summary(&modes, &statistics, &noise, law, args.out.as_deref())?;
+    args.out.as_ref().map(|path| modes.save(path)).transpose()?;
+    tracing::info!("{summary}");
+    Ok(())
+}
+
+fn summary(
+    modes: &Modes,
+    pulsars: &[Statistics],
+    noise: &[NoiseModel],
+    law: PowerLaw,
+    out: Option<&Path>,
+) -> Result<String> {
+    let amplitudes = || {
+        AmplitudeLikelihood::fixed_gamma(modes, BINARY_GAMMA, Correlation::HellingsDowns)?
+            .quantiles(&[0.05, 0.5, 0.95], PRIOR)
+    };
+    let (amplitudes, (chi_squared, clean)) =
+        rayon::join(amplitudes, || (modes.chi_squared(law), modes.optimal_statistic(law)));
+    let (chi_squared, clean, amplitudes) = (chi_squared?, clean?, amplitudes?);
+    let Reduction { null, lmax, frequencies, .. } = modes.reduction;
+    let standard = OptimalStatistic::standard(pulsars, frequencies, law)?;
+
+    let mut lines = Vec::new();
+    let mut line = |label: &str, text: String| lines.push(format!("{label:<19}{text}"));
+    let (toas, years) = (pulsars.iter().map(|pulsar| pulsar.toas).sum::<usize>(), modes.span_s / YEAR_S);
+    line("Pulsars", format!("{}, with {toas} TOAs over {years:.1} years", pulsars.len()));
+    let with = |has: fn(&NoiseModel) -> bool| noise.iter().filter(|model| has(model)).count();
+    line(
+        "Noise, held fixed",
+        format!(
+            "white for {}, red for {}, DM for {}, scattering for {}",
+            with(|model| !model.white.is_empty()),
+            with(|model| model.red.is_some()),
+            with(|model| model.dispersion.is_some()),
+            with(|model| model.scattering.is_some()),
+        ),
+    );
+    line(
+        "Modes",
+        format!("{} at {frequencies} frequencies (--null {null}, --lmax {lmax})", modes.data.len()),
+    );
+    line(
+        "Amplitude",
+        format!(
+            "log10 A = {:.2} / {:.2} / {:.2} (5/50/95 %; γ = 13/3; prior uniform from {} to {})",
+            amplitudes[0], amplitudes[1], amplitudes[2], PRIOR.0, PRIOR.1
+        ),
+    );
+    let (freedom, assumed) = (modes.degrees_of_freedom, law.log10_amplitude);
+    line(
+        "χ²",
+        format!(
+            "{chi_squared:.1}, where {freedom:.0} ± {:.0} is expected at log10 A = {assumed}",
+            (2.0 * freedom).sqrt()
+        ),
+    );
+    line("Optimal statistic", format!("S/N {:.2}; with nothing removed, {:.2}", clean.snr, standard.snr));
+    let kept = 100.0 * clean.expected_snr / standard.expected_snr.max(f64::MIN_POSITIVE);
+    line(
+        "Expected S/N",
+        format!(
+            "{:.2}; with nothing removed, {:.2}: cleaning keeps {kept:.0} %",
+            clean.expected_snr, standard.expected_snr
+        ),
+    );
+    if let Some(path) = out {
+        line("Written to", path.display().to_string());
+    }
+    Ok(lines.join("\n"))
 }

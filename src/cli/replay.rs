@@ -9,13 +9,15 @@ use serde_json::json;
 
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
 use super::log;
+use super::reduce::NuisanceArgs;
 use super::summary::Summary;
 use crate::coupling::Harmonics;
 use crate::formats::atomic::Staging;
 use crate::formats::config::Config;
 use crate::formats::csv_out;
 use crate::formats::run_dir::{self, RecordFiles, TableFormat};
-use crate::pipeline::{Inputs, Run, Sink, replay_into};
+use crate::pipeline::{Archive, Inputs, Run, Sink, replay_into};
+use crate::spectral::Reduction;
 use crate::stream::{Cells, Record};
 use crate::{Error, Result};
 
@@ -40,6 +42,11 @@ pub(super) struct Args {
     /// Also write report.html
     #[arg(long, requires = "out")]
     report: bool,
+    /// First fit timing models, clock and ephemeris errors jointly: for residuals that have been fitted
+    #[arg(long)]
+    refit: bool,
+    #[command(flatten)]
+    nuisance: NuisanceArgs,
     #[command(flatten)]
     models: ModelArgs,
     #[command(flatten)]
@@ -118,6 +125,12 @@ impl<'a> Output<'a> {
 pub(super) fn run(args: Args) -> Result<()> {
     let mut config = args.settings.config()?;
     config.extras.format = args.format.unwrap_or(config.extras.format);
+    config.extras.refit |= args.refit;
+    if args.nuisance.is_given() && !config.extras.refit {
+        let message = "--null-frequencies and --null-scale-us bear only on the joint fit";
+        return Err(Error::invalid(message, "add --refit, or leave them out"));
+    }
+    let reduction = args.nuisance.reduction();
     let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
     let staging = args.out.as_deref().map(Staging::new).transpose()?;
     let output = match &staging {
@@ -126,19 +139,20 @@ pub(super) fn run(args: Args) -> Result<()> {
         None => Output::spool()?,
     };
     let mut recorder = Recorder { output, summary: Summary::default() };
-    let bar = progress_bar(matches!(recorder.output, Output::Live));
-    let mut run = replay_into(&inputs, &config.settings, &mut recorder, &|read, total| {
-        bar.set_length(total.unwrap_or(read));
-        bar.set_position(read);
-    })?;
-    drop(bar);
-    if run.has_design() {
-        run.warnings.push(
-            "these residuals have been fitted, so cleaning epoch by epoch leaves 20 to 40 % of an ephemeris \
-             error in the modes: --refit removes it"
-                .to_owned(),
-        );
-    }
+    let (run, fitted) = if config.extras.refit {
+        let mut archive = Archive::with_noise(&inputs, Default::default(), &config.settings)?;
+        let fitted = archive.refit(&config.settings, &reduction)?;
+        archive.replay(&config.settings, &mut recorder)?;
+        (archive.run, Some(fitted))
+    } else {
+        let bar = progress_bar(matches!(recorder.output, Output::Live));
+        let mut run = replay_into(&inputs, &config.settings, &mut recorder, &|read, total| {
+            bar.set_length(total.unwrap_or(read));
+            bar.set_position(read);
+        })?;
+        run.warn_if_fitted();
+        (run, None)
+    };
     let Recorder { output, summary } = recorder;
     if summary.is_empty() {
         log::warn_of(&run);
@@ -149,7 +163,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     output.finish()?;
     if let Some(staging) = staging {
-        describe(&staging, &run, &inputs, &config)?;
+        describe(&staging, &run, &inputs, &config, &reduction)?;
+        if let Some(rows) = fitted {
+            staging.write("refit.csv", |file| csv_out::write_table(file, rows))?;
+        }
         if args.report || config.extras.report {
             staging.write("report.html", |file| crate::report::write_report(staging.aside(), file))?;
         }
@@ -172,13 +189,21 @@ fn progress_bar(hidden: bool) -> ProgressBar {
 }
 
 /// Writes `run.json`, and the list of rows left out.
-fn describe(staging: &Staging, run: &Run, inputs: &Inputs, config: &Config) -> Result<()> {
+fn describe(
+    staging: &Staging,
+    run: &Run,
+    inputs: &Inputs,
+    config: &Config,
+    reduction: &Reduction,
+) -> Result<()> {
     let description = json!({
         "format_version": run_dir::FORMAT_VERSION,
         "version": env!("CARGO_PKG_VERSION"),
         "settings": config.settings,
         "reading": inputs.reading,
         "refit": config.extras.refit,
+        "null_frequencies": config.extras.refit.then_some(reduction.null_frequencies),
+        "null_scale_us": config.extras.refit.then_some(reduction.null_scale_us),
         "inputs": run.inputs,
         "counts": run.counts,
         "warnings": run.warnings,

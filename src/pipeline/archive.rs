@@ -1,6 +1,8 @@
 //! Whole archives in memory, pulsar by pulsar, with their timing models.
 
 use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
@@ -19,6 +21,16 @@ pub(crate) struct Archive {
     /// The joins, leaves and watermarks.
     changes: Vec<Event>,
     pub(crate) run: Run,
+}
+
+/// Inputs that are not files. They follow those that are.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Held<'a> {
+    /// The name and the bytes of each, in any format of events.
+    pub(crate) events: Vec<(&'a str, &'a [u8])>,
+    pub(crate) noise: NoiseBook,
+    /// Whether the inputs are part of an array, so that a noise file may be about the rest.
+    pub(crate) partial: bool,
 }
 
 /// One file's contents.
@@ -59,21 +71,34 @@ struct Block {
 impl Archive {
     /// Reads the inputs. The filters among `settings` apply, and noise is read under `Weights::Noise`.
     pub(crate) fn load(inputs: &Inputs, settings: &Settings) -> Result<Self> {
+        Self::load_with(inputs, Held::default(), settings)
+    }
+
+    /// As `load`, with more inputs.
+    pub(crate) fn load_with(inputs: &Inputs, held: Held, settings: &Settings) -> Result<Self> {
         settings.check()?;
         let files = Files::find(inputs)?;
-        files.require_events()?;
-        let models = Models::load(inputs, &files)?;
-        let read_one = |path: &std::path::PathBuf| {
+        if held.events.is_empty() {
+            files.require_events()?;
+        }
+        let mut models = Models::load(inputs, &files)?;
+        models.noise.extend(held.noise);
+        let read_one = |bytes: &mut dyn Read, name: &str| {
             let mut contents = Contents::default();
-            let (understood, file) = InputFile::read(
-                path,
-                "events",
-                |_| {},
-                |bytes, name| formats::read(bytes, name, &inputs.reading, &mut contents),
-            )?;
-            Ok((contents, InputFile { understood, ..file }))
+            formats::read(bytes, name, &inputs.reading, &mut contents)
+                .map(|understood| (contents, understood))
         };
-        let loaded: Vec<Result<_>> = files.events.par_iter().map(read_one).collect();
+        let read_file = |path: &PathBuf| InputFile::read(path, "events", |_| {}, read_one);
+        let read_held = |&(name, mut bytes): &(&str, &[u8])| {
+            let (path, length) = (name.to_owned(), bytes.len() as u64);
+            let (sha256, understood) = Default::default();
+            Ok((
+                read_one(&mut bytes, name)?,
+                InputFile { path, role: "events", bytes: length, sha256, understood },
+            ))
+        };
+        let loaded: Vec<Result<_>> =
+            files.events.par_iter().map(read_file).chain(held.events.par_iter().map(read_held)).collect();
 
         let mut quiet = Quiet;
         let mut feed =
@@ -81,7 +106,8 @@ impl Archive {
         let (mut read, mut changes, mut blocks) =
             (Vec::new(), Vec::new(), BTreeMap::<Name, Vec<Block>>::new());
         for outcome in loaded {
-            let (contents, mut file) = outcome?;
+            let ((contents, understood), file) = outcome?;
+            let mut file = InputFile { understood, ..file };
             feed.file.clone_from(&file.path);
             feed.skipped.extend(contents.skipped);
             feed.noise(contents.noise)?;
@@ -122,6 +148,13 @@ impl Archive {
             placed.extend((atlas.find(&key) == Some(position)).then_some(key));
         }
         series.sort_by(|a, b| a.name.cmp(&b.name));
+        if held.partial {
+            let names: Vec<_> = series.iter().map(|series| series.noise.pulsar.clone()).collect();
+            // One match shows that the files are for this array.
+            if models.noise.origins(&names).next().is_some() {
+                models.noise = NoiseBook::default();
+            }
+        }
         let run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
         Ok(Self { series, changes, run })
     }

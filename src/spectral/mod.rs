@@ -1,1 +1,41 @@
-//! Not built yet.
+//! Whole archives in the frequency domain: clean modes for samplers, their likelihoods, and the joint refit.
+//!
+//! ```
+//! use ptamodes::pipeline::Inputs;
+//! use ptamodes::spectral::{Correlation, Likelihood, Modes, Reduction, Spectrum};
+//!
+//! let mut inputs = Inputs::new(["fixtures/array.csv"]);
+//! inputs.noise.push("fixtures/array.noise.json".into());
+//! let modes = Modes::reduce(&inputs, &Default::default(), &Reduction::default())?;
+//! let likelihood = Likelihood::new(&modes, Spectrum::PowerLaw, Correlation::HellingsDowns)?;
+//! assert!(likelihood.value(&[-14.3, 13.0 / 3.0])? > likelihood.value(&[-12.0, 13.0 / 3.0])?);
+//! # Ok::<(), ptamodes::Error>(())
+//! ```
+
+mod amplitude;
+mod basis;
+mod covariance;
+mod epochs;
+mod joint;
+mod kernel;
+mod likelihood;
+mod linalg;
+mod modes;
+mod optimal;
+mod pulsar;
+mod reduction;
+mod refit;
+mod spectrum;
+mod statistics;
+mod whiten;
+
+pub use amplitude::AmplitudeLikelihood;
+pub use epochs::{EpochSignal, EpochTerms};
+pub use likelihood::Likelihood;
+pub use modes::Modes;
+pub use optimal::OptimalStatistic;
+pub use reduction::{Degree, Reduction};
+pub(crate) use refit::{Nuisance, refit};
+pub(crate) use spectrum::BINARY_GAMMA;
+pub use spectrum::{Correlation, Spectrum};
+pub(crate) use statistics::{Statistics, span_s};

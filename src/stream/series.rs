@@ -4,6 +4,7 @@ use super::Toa;
 use crate::Name;
 use crate::noise::NoiseModel;
 use crate::sky::Direction;
+use crate::time::DAY_S;
 
 /// The design matrix of a timing model.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -21,4 +22,12 @@ pub(crate) struct Series {
     /// Its rows follow `toas`. Several files of one pulsar give it one block of columns each.
     pub(crate) design: Option<Design>,
     pub(crate) noise: NoiseModel,
+}
+
+impl Series {
+    /// The time from its first TOA to its last.
+    pub(crate) fn span_s(&self) -> f64 {
+        let ends = self.toas.first().zip(self.toas.last());
+        ends.map_or(0.0, |(first, last)| last.mjd.days_since(first.mjd) * DAY_S)
+    }
 }

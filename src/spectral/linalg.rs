@@ -1,0 +1,249 @@
+//! The few faer routines that this module needs, each compiled once.
+//!
+//! All run on the calling thread. Cores are shared out by pulsar or by point instead, so no result depends
+//! on how many there are.
+
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::{cholesky::llt, evd, householder, qr, temp_mat_scratch, triangular_solve};
+use faer::prelude::*;
+use faer::{Accum, Conj};
+
+fn with_stack<T>(size: StackReq, work: impl FnOnce(&mut MemStack) -> T) -> T {
+    work(MemStack::new(&mut MemBuffer::new(size)))
+}
+
+/// A Householder QR. A column that those before it span to rounding error adds no row to R.
+pub(super) struct Qr {
+    packed: Mat<f64>,
+    factors: Mat<f64>,
+    pub(super) rank: usize,
+}
+
+impl Qr {
+    pub(super) fn new(mut packed: Mat<f64>) -> Self {
+        let (rows, columns) = packed.shape();
+        let block = qr::no_pivoting::factor::recommended_block_size::<f64>(rows, columns);
+        let mut factors = Mat::zeros(block, rows.min(columns));
+        let rank = with_stack(temp_mat_scratch::<f64>(block, columns), |stack| {
+            let (matrix, factors) = (packed.as_mut(), factors.as_mut());
+            qr::no_pivoting::factor::qr_in_place(matrix, factors, Par::Seq, stack, default()).rank
+        });
+        Self { packed, factors, rank }
+    }
+
+    /// The `rank` rows of R.
+    pub(super) fn r(&self) -> Mat<f64> {
+        Mat::from_fn(self.rank, self.packed.ncols(), |i, j| if i <= j { self.packed[(i, j)] } else { 0.0 })
+    }
+
+    /// Replaces `matrix` by Qᵀ·`matrix`.
+    pub(super) fn rotate(&self, matrix: MatMut<f64>) {
+        let (basis, factors) = (self.packed.subcols(0, self.rank), self.factors.subcols(0, self.rank));
+        with_stack(temp_mat_scratch::<f64>(factors.nrows(), matrix.ncols()), |stack| {
+            householder::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj(
+                basis,
+                factors,
+                Conj::No,
+                matrix,
+                Par::Seq,
+                stack,
+            );
+        });
+    }
+
+    /// Replaces `matrix` by Q·`matrix`.
+    pub(super) fn unrotate(&self, matrix: MatMut<f64>) {
+        let (basis, factors) = (self.packed.subcols(0, self.rank), self.factors.subcols(0, self.rank));
+        with_stack(temp_mat_scratch::<f64>(factors.nrows(), matrix.ncols()), |stack| {
+            householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+                basis,
+                factors,
+                Conj::No,
+                matrix,
+                Par::Seq,
+                stack,
+            );
+        });
+    }
+}
+
+/// Splits least-squares rows into the triangle that determines the first `leading` unknowns, and the rows
+/// that are left once those are marginalised, without their columns.
+pub(super) fn eliminate(system: MatRef<f64>, leading: usize) -> (Mat<f64>, Mat<f64>) {
+    let (first, rest) = system.split_at_col(leading);
+    let (qr, mut rest) = (Qr::new(first.to_owned()), rest.to_owned());
+    qr.rotate(rest.as_mut());
+    let (upper, lower) = rest.split_at_row(qr.rank);
+    (faer::concat![[qr.r(), upper]], lower.to_owned())
+}
+
+/// The fewest rows that say as much as [A | data] of the unknowns.
+///
+/// The data, in the last column, take no part in the rotation, so each row keeps its unit noise.
+pub(super) fn compress(system: MatRef<f64>) -> Mat<f64> {
+    eliminate(system, system.ncols() - 1).0
+}
+
+/// The unknowns of a triangle from [`eliminate`], given the others. `None` if it lacks a row.
+pub(super) fn back_substitute(upper: MatRef<f64>, others: &[f64]) -> Option<Vec<f64>> {
+    let (triangle, rest) = upper.split_at_col(upper.ncols() - others.len() - 1);
+    if triangle.nrows() < triangle.ncols() {
+        return None;
+    }
+    let mut solution = unexplained(rest, others);
+    triangular_solve::solve_upper_triangular_in_place(triangle, column_mut(&mut solution), Par::Seq);
+    Some(solution)
+}
+
+/// data − A·`unknowns`, of the rows [A | data].
+pub(super) fn unexplained(system: MatRef<f64>, unknowns: &[f64]) -> Vec<f64> {
+    let weights: Vec<_> = unknowns.iter().map(|value| -value).chain([1.0]).collect();
+    apply(system, &weights)
+}
+
+/// Columns that span all the others, to this share of their length.
+pub(super) fn independent_columns(matrix: MatRef<f64>, tolerance: f64) -> Vec<usize> {
+    let lengths = matrix.col_iter().map(|column| column.norm_l2());
+    let present: Vec<_> = lengths.enumerate().filter(|(_, length)| *length > 0.0).collect();
+    let (rows, columns) = (matrix.nrows(), present.len());
+    if columns == 0 {
+        return Vec::new();
+    }
+    let mut unit = Mat::from_fn(rows, columns, |i, j| matrix[(i, present[j].0)] / present[j].1);
+    let mut factors = Mat::zeros(1, rows.min(columns));
+    let (mut order, mut inverse) = (vec![0usize; columns], vec![0; columns]);
+    let size =
+        qr::col_pivoting::factor::qr_in_place_scratch::<usize, f64>(rows, columns, 1, Par::Seq, default());
+    with_stack(size, |stack| {
+        let (unit, factors) = (unit.as_mut(), factors.as_mut());
+        qr::col_pivoting::factor::qr_in_place(
+            unit,
+            factors,
+            &mut order,
+            &mut inverse,
+            Par::Seq,
+            stack,
+            default(),
+        );
+    });
+    let kept = (0..rows.min(columns)).take_while(|&k| unit[(k, k)].abs() > tolerance);
+    kept.map(|k| present[order[k]].0).collect()
+}
+
+pub(super) fn column(values: &[f64]) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+pub(super) fn column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
+    let rows = values.len();
+    MatMut::from_column_major_slice_mut(values, rows, 1)
+}
+
+fn multiply(out: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
+    faer::linalg::matmul::matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
+}
+
+pub(super) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
+    let mut out = Mat::zeros(left.nrows(), right.ncols());
+    multiply(out.as_mut(), left, right);
+    out
+}
+
+pub(super) fn apply(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
+    let mut out = vec![0.0; matrix.nrows()];
+    multiply(column_mut(&mut out), matrix, column(vector));
+    out
+}
+
+/// `root`·`root`ᵀ.
+pub(super) fn gram(root: MatRef<f64>) -> Mat<f64> {
+    let (size, full) = (root.nrows(), BlockStructure::Rectangular);
+    let mut out = Mat::zeros(size, size);
+    let lower = BlockStructure::TriangularLower;
+    triangular::matmul(
+        out.as_mut(),
+        lower,
+        Accum::Replace,
+        root,
+        full,
+        root.transpose(),
+        full,
+        1.0,
+        Par::Seq,
+    );
+    for j in 1..size {
+        (0..j).for_each(|i| out[(i, j)] = out[(j, i)]);
+    }
+    out
+}
+
+/// The lower triangle L with `matrix` = LLᵀ, if it is positive definite. The upper triangle is not read.
+pub(super) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
+    let size = matrix.nrows();
+    with_stack(llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, default()), |stack| {
+        llt::factor::cholesky_in_place(matrix.as_mut(), default(), Par::Seq, stack, default()).ok()
+    })?;
+    (1..size).for_each(|j| matrix.col_as_slice_mut(j)[..j].fill(0.0));
+    Some(matrix)
+}
+
+/// The lower triangle of (LLᵀ)⁻¹.
+pub(super) fn inverse_from_cholesky(lower: MatRef<f64>) -> Mat<f64> {
+    let mut out = Mat::zeros(lower.nrows(), lower.nrows());
+    with_stack(llt::inverse::inverse_scratch::<f64>(lower.nrows(), Par::Seq), |stack| {
+        llt::inverse::inverse(out.as_mut(), lower, Par::Seq, stack);
+    });
+    out
+}
+
+/// Replaces `matrix` by `lower`⁻¹·`matrix`.
+pub(super) fn solve_lower(lower: MatRef<f64>, matrix: MatMut<f64>) {
+    triangular_solve::solve_lower_triangular_in_place(lower, matrix, Par::Seq);
+}
+
+/// Replaces `matrix` by `upper`⁻¹·`matrix`.
+pub(super) fn solve_upper(upper: MatRef<f64>, matrix: MatMut<f64>) {
+    triangular_solve::solve_upper_triangular_in_place(upper, matrix, Par::Seq);
+}
+
+/// L⁻¹·`symmetric`·L⁻ᵀ.
+pub(super) fn whitened(lower: MatRef<f64>, mut symmetric: Mat<f64>) -> Mat<f64> {
+    solve_lower(lower, symmetric.as_mut());
+    let mut turned = symmetric.transpose().to_owned();
+    solve_lower(lower, turned.as_mut());
+    turned
+}
+
+/// The eigenvalues of a symmetric matrix, and its eigenvectors as columns.
+pub(super) fn eigen(symmetric: MatRef<f64>) -> Option<(Vec<f64>, Mat<f64>)> {
+    let size = symmetric.nrows();
+    let (mut values, mut vectors) = (vec![0.0; size], Mat::zeros(size, size));
+    let scratch =
+        evd::self_adjoint_evd_scratch::<f64>(size, evd::ComputeEigenvectors::Yes, Par::Seq, default());
+    with_stack(scratch, |stack| {
+        let diagonal = ColMut::from_slice_mut(&mut values).as_diagonal_mut();
+        evd::self_adjoint_evd(symmetric, diagonal, Some(vectors.as_mut()), Par::Seq, stack, default()).ok()
+    })?;
+    Some((values, vectors))
+}
+
+/// The blocks one above another.
+pub(super) fn stack(blocks: &[Mat<f64>]) -> Mat<f64> {
+    let mut out = Mat::zeros(blocks.iter().map(Mat::nrows).sum(), blocks.first().map_or(0, Mat::ncols));
+    let mut row = 0;
+    for block in blocks {
+        out.subrows_mut(row, block.nrows()).copy_from(block);
+        row += block.nrows();
+    }
+    out
+}
+
+/// The first `scales.len()` columns of `matrix`, each multiplied by its scale.
+pub(super) fn scaled(matrix: MatRef<f64>, scales: &[f64]) -> Mat<f64> {
+    Mat::from_fn(matrix.nrows(), scales.len(), |i, j| matrix[(i, j)] * scales[j])
+}
+
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    faer::linalg::matmul::dot::inner_prod(RowRef::from_slice(a), Conj::No, ColRef::from_slice(b), Conj::No)
+}
