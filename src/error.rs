@@ -107,6 +107,22 @@ impl Error {
         self
     }
 
+    /// Places the error anew, in the file from which a batch was made.
+    pub(crate) fn moved_to(mut self, file: &str, line: u64) -> Self {
+        (self.0.file, self.0.line) = (Some(file.to_owned()), Some(line));
+        self
+    }
+
+    /// The line that lists a row which `--skip-bad` left out.
+    pub(crate) fn left_out(&self) -> String {
+        format!(
+            "left out {}:{}: {}",
+            self.file().unwrap_or_default(),
+            self.line().unwrap_or(0),
+            self.message()
+        )
+    }
+
     /// The broad cause.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind

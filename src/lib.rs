@@ -6,6 +6,7 @@
 
 mod error;
 mod limits;
+mod live;
 mod name;
 #[cfg(feature = "python")]
 mod python;

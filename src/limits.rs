@@ -22,6 +22,14 @@ pub(crate) const WHOLE_FILE_BYTES: u64 = 512 << 20;
 pub(crate) const INFLATION_RATIO: u64 = 100;
 /// Decompressed bytes that any file may reach.
 pub(crate) const INFLATION_FREE_BYTES: u64 = 64 << 20;
+/// Bytes in a request's body, before and after decompression.
+pub(crate) const BODY_BYTES: u64 = 16 << 20;
+/// Events in one batch.
+pub(crate) const BATCH_EVENTS: usize = 250_000;
+/// Batches on their way to the store.
+pub(crate) const QUEUED_BATCHES: usize = 32;
+/// Open HTTP connections.
+pub(crate) const CONNECTIONS: usize = 256;
 /// The highest harmonic degree.
 pub(crate) const LMAX: usize = 10;
 

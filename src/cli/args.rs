@@ -1,6 +1,7 @@
 //! Flags that several commands share.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::Result;
 use crate::coupling::Null;
@@ -8,6 +9,7 @@ use crate::formats::config::{self, Config};
 use crate::formats::{ReadOptions, Unit};
 use crate::pipeline::Inputs;
 use crate::stream::{Settings, Weights};
+use crate::time::DAY_S;
 
 /// Replaces each setting for which a flag was given.
 macro_rules! overlay {
@@ -49,7 +51,7 @@ pub(super) struct ModelArgs {
     /// Positions: a table of pulsar, ra_deg and dec_deg, par files, or psrcat.db
     #[arg(long, value_name = "FILE")]
     pulsars: Vec<PathBuf>,
-    /// Noise dictionaries in JSON; later ones override earlier ones, and all override embedded values
+    /// Noise dictionaries, in JSON or Feather files; later ones override earlier ones, and all override embedded values
     #[arg(long, value_name = "FILE", num_args = 1..)]
     noise: Vec<PathBuf>,
 }
@@ -140,4 +142,15 @@ impl SettingsArgs {
         config.settings.check()?;
         Ok(config)
     }
+}
+
+/// A time such as `90s`, `15m`, `12h` or `14d`. A bare number is seconds.
+pub(super) fn duration(text: &str) -> Result<Duration, &'static str> {
+    let units = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", DAY_S), ("", 1.0)];
+    let seconds = units
+        .iter()
+        .find_map(|(unit, seconds)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds));
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("write it as 90s, 15m, 12h or 14d")
 }

@@ -45,13 +45,6 @@ pub(super) fn start(quiet: bool) {
 
 /// Says what a run left out and what it assumed.
 pub(super) fn warn_of(run: &Run) {
-    for row in &run.skipped {
-        tracing::warn!(
-            "left out {}:{}: {}",
-            row.file().unwrap_or_default(),
-            row.line().unwrap_or(0),
-            row.message()
-        );
-    }
+    run.skipped.iter().for_each(|row| tracing::warn!("{}", row.left_out()));
     run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 }

@@ -1,12 +1,15 @@
 //! The command line: parse, call, print.
 
 mod args;
+mod export;
 mod inspect;
 mod log;
 mod plan;
 mod reduce;
 mod replay;
 mod report;
+mod send;
+mod serve;
 mod simulate;
 mod summary;
 
@@ -39,11 +42,16 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is one, for the whole run")]
 enum Command {
     Replay(replay::Args),
     Reduce(reduce::Args),
     Report(report::Args),
     Plan(plan::Args),
+    Serve(serve::Args),
+    Send(send::Args),
+    Export(export::ExportArgs),
+    Backup(export::BackupArgs),
     Inspect(inspect::Args),
     Simulate(simulate::Args),
     /// Print a shell's completions
@@ -72,6 +80,10 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
         Command::Reduce(args) => reduce::run(args),
         Command::Report(args) => report::run(args),
         Command::Plan(args) => plan::run(args),
+        Command::Serve(args) => serve::run(args),
+        Command::Send(args) => send::run(args),
+        Command::Export(args) => export::export(args),
+        Command::Backup(args) => export::backup(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Completions { shell } => completions(shell),

@@ -1,5 +1,6 @@
 //! Bytes on their way in: hashing, gzip, and the limits on both.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -86,6 +87,22 @@ pub(super) fn whole(mut bytes: impl Read) -> Result<Vec<u8>> {
             return Ok(all);
         }
     }
+}
+
+/// `bytes`, or what they unpack to if that is at most `limit`.
+pub(crate) fn unpacked(bytes: &[u8], limit: u64) -> Result<Cow<'_, [u8]>> {
+    let opened = open(bytes)?;
+    if !opened.gzipped {
+        return Ok(bytes.into());
+    }
+    let all = whole(opened.bytes.take(limit + 1))?;
+    if all.len() as u64 > limit {
+        return Err(Error::limit(
+            format!("it unpacks to more than the limit of {} MiB", limit >> 20),
+            "send it in parts",
+        ));
+    }
+    Ok(all.into())
 }
 
 /// The text of a small file, in whatever encoding and compression it was saved.

@@ -12,7 +12,7 @@ use super::reader::{Reading, Receiver};
 use super::{enterprise, input};
 use crate::Result;
 
-const FILE_MAGIC: &[u8] = b"ARROW1";
+pub(super) const FILE_MAGIC: &[u8] = b"ARROW1";
 
 type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + 'a>;
 

@@ -5,16 +5,22 @@ use std::io::Read;
 
 use serde_json::Value;
 
-use super::{input, json};
+use super::{ReadOptions, Receiver, input, json};
 use crate::noise::NoiseBook;
+use crate::stream::Event;
 use crate::{Error, Result};
 
 pub(super) type Dictionary = serde_json::Map<String, Value>;
 
-/// Reads one JSON object of noise values. `name` is the file's, for messages.
+/// Reads a JSON object of noise values, or those in a Feather file. `name` is the file's, for messages.
 pub fn read_noise(bytes: impl Read, name: &str) -> Result<NoiseBook> {
     let read = || {
-        let text = input::text(bytes)?;
+        let opened = input::open(bytes)?;
+        if opened.magic == super::ipc::FILE_MAGIC {
+            let mut book = NoiseBook::default();
+            return super::read(opened.bytes, name, &ReadOptions::default(), &mut book).map(|_| book);
+        }
+        let text = input::text(opened.bytes)?;
         let dictionary = serde_json::from_str(&text).map_err(|error| json::malformed(&text, &error, 0))?;
         book(name, dictionary).map_err(|error| {
             let line = error.field().and_then(|key| text.lines().position(|line| line.contains(key)));
@@ -22,6 +28,17 @@ pub fn read_noise(bytes: impl Read, name: &str) -> Result<NoiseBook> {
         })
     };
     read().map_err(|error| error.in_file(name))
+}
+
+impl Receiver for NoiseBook {
+    fn event(&mut self, _event: Event, _line: u64) -> Result<()> {
+        Ok(())
+    }
+
+    fn noise(&mut self, book: NoiseBook) -> Result<()> {
+        self.extend(book);
+        Ok(())
+    }
 }
 
 /// A null is a value that was not given.

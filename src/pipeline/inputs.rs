@@ -65,7 +65,7 @@ impl Files {
         Ok(files)
     }
 
-    /// As `find`, but an empty folder is no error.
+    /// As `find`, for one folder, which may be empty.
     pub(crate) fn in_folder(folder: &Path, inputs: &Inputs) -> Result<Self> {
         let mut files = Self::default();
         files.search(folder, inputs).map(|()| files)

@@ -19,4 +19,4 @@ pub(crate) use models::Models;
 pub use replay::replay;
 pub(crate) use replay::replay_into;
 pub(crate) use run::{InputFile, Run};
-pub(crate) use warnings::{model_warnings, some_of};
+pub(crate) use warnings::{assumptions, model_warnings, some_of};

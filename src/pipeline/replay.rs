@@ -11,7 +11,7 @@ use crate::{ErrorKind, Result};
 pub fn replay(inputs: &Inputs, settings: &Settings) -> Result<Vec<Record>> {
     let mut records = Vec::new();
     let run = replay_into(inputs, settings, &mut records, &|_, _| {})?;
-    run.skipped.iter().for_each(|row| tracing::warn!("left out {row}"));
+    run.skipped.iter().for_each(|row| tracing::warn!("{}", row.left_out()));
     run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     Ok(records)
 }

@@ -15,6 +15,8 @@ pub(crate) struct Stated {
     pub(crate) on_toa: Option<(Mjd, Direction)>,
     /// On its joins, earliest first.
     on_joins: Vec<(Mjd, Direction)>,
+    /// On a TOA since withdrawn: a server's last resort for the TOAs that remain.
+    withdrawn: Option<Direction>,
 }
 
 /// Positions by pulsar key, from the best authority that has one.
@@ -30,7 +32,8 @@ impl Atlas {
     }
 
     /// Notes the position on a TOA, which must agree with the pulsar's other TOAs or with a join.
-    pub(crate) fn note_toa(&mut self, key: &Name, mjd: Mjd, position: Direction) -> Result<()> {
+    /// Says whether it is the earliest so far.
+    pub(crate) fn note_toa(&mut self, key: &Name, mjd: Mjd, position: Direction) -> Result<bool> {
         let stated = self.stated.entry(key.clone()).or_default();
         if let Some((then, earlier)) = stated.on_toa {
             let joined = |place: Direction| stated.on_joins.iter().any(|(_, to)| to.agrees_with(place));
@@ -42,10 +45,17 @@ impl Atlas {
                 .with_field("ra_deg"));
             }
         }
-        if stated.on_toa.is_none_or(|earliest| (mjd, position) < earliest) {
+        let is_earliest = stated.on_toa.is_none_or(|earliest| (mjd, position) < earliest);
+        if is_earliest {
             stated.on_toa = Some((mjd, position));
         }
-        Ok(())
+        Ok(is_earliest)
+    }
+
+    /// Replaces the position of a TOA that was withdrawn with that of the `next` that has one.
+    pub(crate) fn restate(&mut self, key: &Name, next: Option<(Mjd, Direction)>) {
+        let stated = self.stated.entry(key.clone()).or_default();
+        stated.withdrawn = std::mem::replace(&mut stated.on_toa, next).map(|(_, position)| position);
     }
 
     pub(crate) fn note_join(&mut self, key: &Name, mjd: Mjd, position: Direction) {
@@ -62,6 +72,7 @@ impl Atlas {
             .or_else(|| self.catalogue.position(key))
             .or_else(|| position_from_name(key))
             .or_else(|| Some(self.stated.get(key)?.on_joins.first()?.1))
+            .or_else(|| self.stated.get(key)?.withdrawn)
     }
 
     pub(crate) fn position(&self, key: &Name) -> Result<Direction> {
@@ -83,6 +94,11 @@ impl Atlas {
 
     pub(crate) fn on_toa(&self, key: &Name) -> Option<Direction> {
         Some(self.stated.get(key)?.on_toa?.1)
+    }
+
+    /// Whether any join of the pulsar has a position.
+    pub(crate) fn has_joined(&self, key: &Name) -> bool {
+        self.stated.get(key).is_some_and(|stated| !stated.on_joins.is_empty())
     }
 
     /// Whether only its name places the pulsar.

@@ -65,6 +65,11 @@ pub(crate) struct Digest {
 }
 
 impl Digest {
+    /// Whether the pulsar with `key` has events in it.
+    pub(crate) fn holds(&self, key: &Name) -> bool {
+        self.pulsars.iter().any(|activity| activity.key == *key)
+    }
+
     /// The time of its last event, unless it has none.
     pub(crate) fn last_mjd(&self) -> Option<Mjd> {
         let steps = self.pulsars.iter().flat_map(|activity| &activity.steps);

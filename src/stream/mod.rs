@@ -25,14 +25,14 @@ mod settings;
 mod sources;
 
 pub use adapter::RecordStream;
-pub(crate) use atlas::Atlas;
+pub(crate) use atlas::{Atlas, Stated};
 pub(crate) use cells::{Cell, Cells};
 pub(crate) use digest::{Digest, EpochBuffer, rival_joins};
 pub use event::{Event, Join, Leave, Retract, Toa, Watermark};
 pub(crate) use ledger::Ledger;
 pub use processor::{Counts, Pace, Processor};
 pub use record::{ArrayRecord, Change, EpochRecord, Member, Observation, Record, Status};
-pub(crate) use registry::Registry;
+pub(crate) use registry::{Pulsar, Registry};
 pub(crate) use roster::{Roster, median};
 pub(crate) use series::{Design, Series};
 pub(crate) use settings::Grid;

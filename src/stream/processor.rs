@@ -145,6 +145,11 @@ impl Processor {
         self.closed_before = Mjd::from_ns(i64::MAX);
         self.ready.drain(..).try_for_each(&mut sink)?;
         let digests = self.digest_before(i64::MAX)?;
+        if self.pace == Pace::Ordered
+            && self.next_epoch.is_some_and(|next| self.horizon < self.registry.grid.start(next))
+        {
+            return Err(self.closed("with the last TOAs withdrawn, the events end"));
+        }
         for (epoch, digest) in digests {
             self.pass(epoch, &digest, self.horizon, &mut sink)?;
         }
@@ -278,7 +283,7 @@ impl Processor {
             let help = "give the position on its first TOA, or in --pulsars FILE alone";
             return Err(Error::new(ErrorKind::Closed, message).with_help(help).about(&key));
         }
-        atlas.note_toa(&key, toa.mjd, position).map_err(|error| error.about(&key))
+        atlas.note_toa(&key, toa.mjd, position).map(drop).map_err(|error| error.about(&key))
     }
 
     fn retract(&mut self, retract: &Retract) -> Result<()> {

@@ -85,12 +85,6 @@ impl Registry {
         self.only.iter().chain(&self.exclude).filter(|key| !self.slots.contains_key(*key))
     }
 
-    /// Forgets the pulsars enrolled after the first `count`, whose events were refused.
-    pub(crate) fn truncate(&mut self, count: usize) {
-        self.pulsars.truncate(count);
-        self.slots.retain(|_, slot| *slot < count);
-    }
-
     /// Adds noise values beneath those already known.
     pub(crate) fn underlay_noise(&mut self, mut book: NoiseBook) -> Result<()> {
         let concerned =

@@ -81,7 +81,8 @@ impl Scratch {
     /// Runs the command with `input` on its standard input.
     pub fn pipe(&self, args: &[&str], input: &[u8]) -> Outcome {
         let mut command = self.command(args);
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let mut stdin = child.stdin.take().unwrap();
         let output = std::thread::scope(|scope| {
             // A command that refuses its input closes the pipe early.

@@ -1,0 +1,193 @@
+//! The routes that give records.
+
+use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::sse::{self, KeepAlive, Sse};
+use axum::response::{IntoResponse, Response};
+use futures_util::{StreamExt, stream};
+use rusqlite::Connection;
+use serde::Deserialize;
+use serde_json::json;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+
+use super::{Api, Refusal};
+use crate::coupling::Harmonics;
+use crate::formats::csv_out;
+use crate::live::store::records::{self, Rendered};
+use crate::live::{refresh, state};
+use crate::stream::{ArrayRecord, EpochRecord};
+use crate::{Error, Result};
+
+/// How long a reader may stall. It holds a snapshot, which keeps the WAL from being folded in.
+const STALL_TIMEOUT: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Format {
+    #[default]
+    Json,
+    Jsonl,
+    Csv,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Selection {
+    from_mjd: Option<f64>,
+    to_mjd: Option<f64>,
+    provisional: bool,
+    format: Format,
+}
+
+/// `/v1/epochs` and `/v1/array`, and their `.csv`.
+pub(super) async fn table(
+    State(api): State<Arc<Api>>,
+    uri: Uri,
+    selection: Result<Query<Selection>, QueryRejection>,
+) -> Result<Response, Refusal> {
+    let mut selection = selection?.0;
+    let kind = if uri.path().starts_with("/v1/epochs") { "epoch" } else { "array" };
+    if uri.path().ends_with(".csv") {
+        selection.format = Format::Csv;
+    }
+    if [selection.from_mjd, selection.to_mjd].into_iter().flatten().any(f64::is_nan) {
+        return Err(Error::invalid("from_mjd or to_mjd is not a number", "give an MJD").into());
+    }
+    api.handle.settle().await?;
+    let media_type = match selection.format {
+        Format::Json => "application/json",
+        Format::Jsonl => "application/x-ndjson",
+        Format::Csv => "text/csv; charset=utf-8",
+    };
+    let (chunks, body) = mpsc::channel(4);
+    let (pipe, harmonics) = (Pipe(chunks.clone(), tokio::runtime::Handle::current()), api.harmonics);
+    let writing = tokio::spawn(async move {
+        api.handle
+            .read(move |db| {
+                write_table(db, kind, &selection, harmonics, &mut BufWriter::with_capacity(64 << 10, pipe))
+            })
+            .await
+    });
+    drop(chunks);
+    // An error at the end breaks the connection, so that half a table is never taken for the whole.
+    let outcome = stream::once(async {
+        writing.await.map_err(io::Error::other)?.map(|()| Bytes::new()).map_err(io::Error::other)
+    });
+    Ok((
+        [(header::CONTENT_TYPE, media_type)],
+        Body::from_stream(ReceiverStream::new(body).map(Ok).chain(outcome)),
+    )
+        .into_response())
+}
+
+/// Carries bytes from a blocking thread into a response.
+struct Pipe(mpsc::Sender<Bytes>, tokio::runtime::Handle);
+
+impl Write for Pipe {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let sent = self.1.block_on(self.0.send_timeout(Bytes::copy_from_slice(bytes), STALL_TIMEOUT));
+        sent.map(|()| bytes.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn write_table(
+    db: &Connection,
+    kind: &str,
+    selection: &Selection,
+    harmonics: Harmonics,
+    out: &mut impl Write,
+) -> Result<()> {
+    let (as_csv, span) = (
+        selection.format == Format::Csv,
+        selection.from_mjd.unwrap_or(f64::MIN)..selection.to_mjd.unwrap_or(f64::MAX),
+    );
+    let marked = as_csv && selection.provisional;
+    let (opening, between, after, closing) = match selection.format {
+        Format::Json => ("[", ",\n", "", "]\n"),
+        Format::Jsonl => ("", "", "\n", ""),
+        Format::Csv => ("", "", "", ""),
+    };
+    if as_csv {
+        let mut columns = if kind == "epoch" {
+            EpochRecord::blank(harmonics).cells()
+        } else {
+            ArrayRecord::blank(harmonics).cells()
+        };
+        if marked {
+            columns.integer("provisional", 0);
+        }
+        csv_out::write_header(out, &columns)?;
+    }
+    out.write_all(opening.as_bytes())?;
+    let mut before = "";
+    let mut write = |text: &str, provisional: bool| match marked {
+        true => Ok(writeln!(out, "{},{provisional}", text.trim_end())?),
+        false => Ok(write!(out, "{}{text}{after}", std::mem::replace(&mut before, between))?),
+    };
+    records::each(db, kind, span.clone(), as_csv, |text| write(text, false))?;
+    if selection.provisional {
+        refresh::provisional(db, &mut state::State::load(db)?, |record| match Rendered::new(record)? {
+            record if record.kind != kind || !span.contains(&record.mjd) => Ok(()),
+            record if as_csv => write(&record.csv, true),
+            record => write(
+                &records::extended(
+                    &record.json,
+                    &json!({ "key": record.key, "revision": 0, "provisional": true }),
+                ),
+                true,
+            ),
+        })?;
+    }
+    out.write_all(closing.as_bytes())?;
+    Ok(out.flush()?)
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Resume {
+    after: Option<i64>,
+}
+
+/// `/v1/records`. Each reader follows the table at its own pace, so none can slow the writer.
+pub(super) async fn stream(
+    State(api): State<Arc<Api>>,
+    headers: HeaderMap,
+    resume: Result<Query<Resume>, QueryRejection>,
+) -> Result<Response, Refusal> {
+    let unreadable = || {
+        Refusal::new(
+            StatusCode::BAD_REQUEST,
+            "Last-Event-ID is not a number",
+            "send the `id` of the last event received",
+        )
+    };
+    let last_id = headers
+        .get("last-event-id")
+        .map(|id| id.to_str().ok().and_then(|id| id.parse().ok()).ok_or_else(unreadable));
+    let after = last_id.transpose()?.or(resume?.after).unwrap_or(0).max(0);
+    // An id past the end is from another store, such as before a restore: all of this one is news.
+    let after = if after > api.handle.read(records::last_sequence).await? { 0 } else { after };
+    let pages = stream::unfold((api.handle.clone(), after), async |(handle, after)| {
+        let revisions = handle.revisions_after(after).await.ok()?;
+        let last = revisions.last()?.sequence;
+        Some((stream::iter(revisions), (handle, last)))
+    });
+    let events = pages
+        .flatten()
+        .map(|revision| sse::Event::default().id(revision.sequence.to_string()).data(revision.json));
+    let events = stream::iter([sse::Event::default().comment("connected")]).chain(events).map(Ok::<_, Error>);
+    Ok(Sse::new(events.take_until(async move { api.stopped().await }))
+        .keep_alive(KeepAlive::default())
+        .into_response())
+}

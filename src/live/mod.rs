@@ -1,0 +1,39 @@
+//! The server, its store and its senders: the only sockets.
+//!
+//! The server runs the same digests and roster as [`crate::stream::Processor`]. Where that forgets an
+//! epoch once it closes, the server keeps each digest and the roster after it, and so can revise.
+
+mod alerts;
+mod demo;
+mod engine;
+mod http;
+mod ingest;
+mod nats;
+mod refresh;
+pub(crate) mod send;
+mod server;
+mod sources;
+mod state;
+mod store;
+mod writer;
+
+pub(crate) use alerts::{Thresholds, positive};
+pub(crate) use http::Tokens;
+pub(crate) use nats::NatsOptions;
+pub(crate) use server::{Server, serve};
+pub(crate) use state::Setup;
+pub(crate) use store::{backup, export};
+
+/// Seconds since 1970.
+fn now() -> f64 {
+    chrono::Utc::now().timestamp_micros() as f64 / 1e6
+}
+
+fn rfc3339(unix_s: f64) -> String {
+    let time = chrono::DateTime::from_timestamp_micros((unix_s * 1e6) as i64).unwrap_or_default();
+    time.to_rfc3339_opts(chrono::SecondsFormat::Millis, true)
+}
+
+fn failure(what: &str, cause: impl std::fmt::Display) -> crate::Error {
+    crate::Error::new(crate::ErrorKind::Io, format!("{what}: {cause}"))
+}

@@ -1,0 +1,209 @@
+//! A server in a process of its own, and events for it.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::process::{Child, Command};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use crate::common::Scratch;
+
+/// Polls until `found` gives a value. The limit only keeps a failure from hanging.
+#[track_caller]
+pub fn eventually<T>(mut found: impl FnMut() -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        if let Some(value) = found() {
+            return value;
+        }
+        assert!(began.elapsed() < Duration::from_secs(120), "it never happened");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A process that is killed when dropped, with its standard error in a file.
+pub struct Process {
+    pub child: Child,
+    log: PathBuf,
+}
+
+impl Process {
+    pub fn spawn(scratch: &Scratch, mut command: Command) -> Self {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let log = scratch.path(&format!("process-{}.log", COUNT.fetch_add(1, Ordering::Relaxed)));
+        Self { child: command.stderr(File::create(&log).unwrap()).spawn().unwrap(), log }
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    /// The rest of the line in which it logs `marker`.
+    #[track_caller]
+    pub fn awaits(&mut self, marker: &str) -> String {
+        eventually(|| {
+            let (ended, log) = (self.child.try_wait().unwrap(), self.log());
+            let rest = log.split_once(marker).and_then(|(_, rest)| Some(rest.split_once('\n')?.0.to_owned()));
+            assert!(rest.is_some() || ended.is_none(), "it ended before {marker:?}: {log}");
+            rest
+        })
+    }
+
+    pub fn terminate(&mut self) -> Option<i32> {
+        Command::new("sh").args(["-c", &format!("kill -TERM {}", self.child.id())]).status().unwrap();
+        self.child.wait().unwrap().code()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).unwrap();
+    }
+}
+
+pub struct Answer {
+    pub status: u16,
+    pub headers: ureq::http::HeaderMap,
+    pub text: String,
+}
+
+impl Answer {
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.text).unwrap_or_else(|_| panic!("not JSON: {}", self.text))
+    }
+}
+
+pub fn agent() -> ureq::Agent {
+    ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into()
+}
+
+/// A GET, or a POST if there is a body.
+pub fn request(url: &str, headers: &[(&str, &str)], body: Option<&[u8]>) -> Result<Answer, ureq::Error> {
+    let builder = ureq::http::Request::builder().uri(url).method(if body.is_some() { "POST" } else { "GET" });
+    let builder = headers.iter().fold(builder, |builder, (name, value)| builder.header(*name, *value));
+    let (parts, mut body) = agent().run(builder.body(body.unwrap_or_default()).unwrap())?.into_parts();
+    Ok(Answer {
+        status: parts.status.as_u16(),
+        headers: parts.headers,
+        text: body.with_config().read_to_string()?,
+    })
+}
+
+pub struct Server {
+    pub process: Process,
+    pub url: String,
+}
+
+impl Server {
+    /// Serves `store.db` in `scratch`, unless `flags` name another.
+    pub fn start(scratch: &Scratch, flags: &[&str]) -> Self {
+        let mut command = scratch.command(&["serve"]);
+        for (flag, default) in [("--store", "store.db"), ("--listen", "127.0.0.1:0")] {
+            command.args([flag, default].iter().filter(|_| !flags.contains(&flag)));
+        }
+        command.args(flags);
+        Self::from_command(scratch, command)
+    }
+
+    pub fn from_command(scratch: &Scratch, command: Command) -> Self {
+        let mut process = Process::spawn(scratch, command);
+        Self { url: process.awaits("listening on "), process }
+    }
+
+    pub fn ask(&self, path: &str, headers: &[(&str, &str)], body: Option<&str>) -> Answer {
+        request(&format!("{}{path}", self.url), headers, body.map(str::as_bytes)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn get(&self, path: &str) -> Answer {
+        let answer = self.ask(path, &[], None);
+        assert_eq!(answer.status, 200, "{path}: {}", answer.text);
+        answer
+    }
+
+    pub fn status(&self) -> Value {
+        self.get("/v1/status").json()
+    }
+
+    pub fn records(&self, path: &str) -> Vec<Value> {
+        serde_json::from_value(self.get(path).json()).unwrap()
+    }
+
+    pub fn try_post(&self, body: &str) -> Answer {
+        self.ask("/v1/events", &[], Some(body))
+    }
+
+    #[track_caller]
+    pub fn post(&self, events: &[Value]) -> Value {
+        let answer = self.try_post(&lines(events));
+        assert_eq!(answer.status, 200, "{}", answer.text);
+        answer.json()
+    }
+
+    /// Demands that its records, with the open epochs', are those of the replay in the folder `run`.
+    #[track_caller]
+    pub fn assert_equals_replay(&self, scratch: &Scratch) {
+        let replayed = scratch.read("run/records.jsonl");
+        for (kind, path) in [("epoch", "/v1/epochs"), ("array", "/v1/array")] {
+            let expected: Vec<_> =
+                replayed.lines().filter(|line| line.starts_with(&format!("{{\"type\":\"{kind}\""))).collect();
+            let served = self.get(&format!("{path}?provisional=true&format=jsonl")).text;
+            let served: Vec<_> = served
+                .lines()
+                .map(|line| format!("{}}}", line.rsplit_once(",\"key\":").unwrap().0))
+                .collect();
+            served.iter().zip(&expected).for_each(|(served, expected)| assert_eq!(served, expected));
+            assert_eq!(served.len(), expected.len(), "{kind} records");
+        }
+    }
+}
+
+pub fn lines(events: &[Value]) -> String {
+    events.iter().map(|event| format!("{event}\n")).collect()
+}
+
+/// Twelve pulsars, well spread, whose names give their positions.
+pub const PULSARS: [&str; 12] = [
+    "J0030+0451",
+    "J0437-4715",
+    "J0613-0200",
+    "J0740+6620",
+    "J0900-3144",
+    "J1022+1001",
+    "J1455-3330",
+    "J1640+2224",
+    "J1909-3744",
+    "J1939+6134",
+    "J2145-0750",
+    "J2302+4442",
+];
+
+pub fn toa(pulsar: &str, mjd: f64, residual_s: f64) -> Value {
+    json!({ "pulsar": pulsar, "mjd": mjd, "residual_s": residual_s, "error_s": 1e-7 })
+}
+
+pub fn with(mut event: Value, more: Value) -> Value {
+    event.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    event
+}
+
+/// One TOA of each pulsar early in each of `epochs`.
+pub fn rounds(epochs: std::ops::Range<u32>) -> Vec<Value> {
+    let round = |epoch: u32| {
+        let at = move |place: u32| {
+            (
+                50_001.0 + f64::from(30 * epoch) + f64::from(place) / 8.0,
+                1e-7 * f64::from(epoch * 31 + place * 7).sin(),
+            )
+        };
+        PULSARS.iter().zip(0..).map(move |(pulsar, place)| toa(pulsar, at(place).0, at(place).1))
+    };
+    epochs.flat_map(round).collect()
+}
+
+pub fn replay(scratch: &Scratch, events: &[Value], flags: &[&str]) {
+    scratch.write("final.jsonl", lines(events));
+    scratch.ok(&[&["replay", "final.jsonl", "--out", "run"], flags].concat());
+}
