@@ -9,8 +9,6 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::pipeline::Run;
-
 /// `error: …`, `warning: …`, or the bare message.
 struct Plain;
 
@@ -41,10 +39,4 @@ pub(super) fn start(quiet: bool) {
     let ours = Targets::new().with_target("ptamodes", if quiet { Level::WARN } else { Level::INFO });
     // A program that embeds the command line keeps the subscriber that it has.
     let _ = tracing_subscriber::registry().with(layer).with(ours).try_init();
-}
-
-/// Says what a run left out and what it assumed.
-pub(super) fn warn_of(run: &Run) {
-    run.skipped.iter().for_each(|row| tracing::warn!("{}", row.left_out()));
-    run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 }

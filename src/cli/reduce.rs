@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use super::args::{FilterArgs, ModelArgs, ReadArgs};
-use super::log;
 use crate::Result;
 use crate::coupling::Null;
 use crate::formats::atomic;
@@ -92,7 +91,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut archive =
         Archive::with_noise(&inputs, Default::default(), &args.filters.over(Default::default()))?;
     let mut statistics = archive.statistics(None, reduction.pairs())?;
-    log::warn_of(&archive.run);
+    archive.run.warn();
     let noise: Vec<_> = archive.series.into_iter().map(|series| series.noise).collect();
     let modes = Modes::combine(&mut statistics, &reduction)?;
     let law = PowerLaw::new(args.gwb_log10_a, BINARY_GAMMA);

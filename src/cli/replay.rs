@@ -8,7 +8,6 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
-use super::log;
 use super::reduce::NuisanceArgs;
 use super::summary::Summary;
 use crate::coupling::Harmonics;
@@ -146,20 +145,16 @@ pub(super) fn run(args: Args) -> Result<()> {
         (archive.run, Some(fitted))
     } else {
         let bar = progress_bar(matches!(recorder.output, Output::Live));
-        let mut run = replay_into(&inputs, &config.settings, &mut recorder, &|read, total| {
+        let run = replay_into(&inputs, &config.settings, &mut recorder, &|read, total| {
             bar.set_length(total.unwrap_or(read));
             bar.set_position(read);
         })?;
-        run.warn_if_fitted();
         (run, None)
     };
     let Recorder { output, summary } = recorder;
     if summary.is_empty() {
-        log::warn_of(&run);
-        return Err(Error::invalid(
-            format!("none of the {} events read is left to process", run.counts.read),
-            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only and --exclude",
-        ));
+        run.warn();
+        return Err(run.nothing_left());
     }
     output.finish()?;
     if let Some(staging) = staging {
@@ -172,7 +167,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         }
         run_dir::commit(staging)?;
     }
-    log::warn_of(&run);
+    run.warn();
     tracing::info!("{}", summary.text(&run, args.out.as_deref()));
     Ok(())
 }

@@ -22,13 +22,14 @@ const COLUMNS: [&str; 7] = ["type", "pulsar", "mjd", "residual_s", "error_s", "r
 Examples:
   ptamodes simulate --out sim --gwb-log10-a -14.5 --clock-us 2 --ephemeris-m 300
   ptamodes simulate --out events.jsonl --pulsars psrs.csv --years 20 --seed 7
+  ptamodes simulate --out sim --sky galaxy --count 50
   ptamodes simulate | ptamodes replay -")]
 pub(super) struct Args {
     /// A folder, or a file ending in .csv or .jsonl; the truth goes beside the events [default: standard output]
     #[arg(short, long, value_name = "PATH")]
     out: Option<PathBuf>,
     /// The pulsars to use: a table of positions, a par file or psrcat.db
-    #[arg(long, value_name = "FILE", conflicts_with = "count")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["count", "sky"])]
     pulsars: Option<PathBuf>,
     /// Write only the TOAs' four columns, with no joins, leaves or truth for each TOA
     #[arg(long)]

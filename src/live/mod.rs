@@ -24,6 +24,11 @@ pub(crate) use server::{Server, serve};
 pub(crate) use state::Setup;
 pub(crate) use store::{backup, export};
 
+/// Gives TLS its cryptography, unless the program that embeds us has chosen its own.
+fn choose_tls() {
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+}
+
 /// Seconds since 1970.
 fn now() -> f64 {
     chrono::Utc::now().timestamp_micros() as f64 / 1e6

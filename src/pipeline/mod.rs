@@ -5,13 +5,13 @@ mod feed;
 mod inputs;
 mod models;
 pub(crate) mod plan;
-pub(crate) mod reduce;
-pub(crate) mod refit;
+mod reduce;
+mod refit;
 mod replay;
 mod run;
 mod warnings;
 
-pub(crate) use archive::Archive;
+pub(crate) use archive::{Archive, Held};
 pub(crate) use feed::{Quiet, Sink};
 pub(crate) use inputs::Files;
 pub use inputs::Inputs;

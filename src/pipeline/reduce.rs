@@ -2,8 +2,7 @@
 
 use rayon::prelude::*;
 
-pub(crate) use super::archive::Held;
-use super::{Archive, Inputs, some_of};
+use super::{Archive, Held, Inputs, some_of};
 use crate::Result;
 use crate::spectral::{Modes, Reduction, Statistics, span_s};
 use crate::stream::{Series, Settings, Weights};
@@ -16,8 +15,7 @@ impl Modes {
         reduction.check()?;
         let mut archive = Archive::with_noise(inputs, Held::default(), selection)?;
         let mut statistics = archive.statistics(None, reduction.pairs())?;
-        archive.run.skipped.iter().for_each(|row| tracing::warn!("left out {row}"));
-        archive.run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        archive.run.warn();
         Self::combine(&mut statistics, reduction)
     }
 }

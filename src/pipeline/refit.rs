@@ -1,6 +1,6 @@
 //! Archives refitted jointly, and then replayed.
 
-use super::{Archive, Run};
+use super::Archive;
 use crate::Result;
 use crate::spectral::{Nuisance, Reduction, refit};
 use crate::stream::{Cells, Settings};
@@ -9,19 +9,6 @@ use crate::time::days_to_ns;
 /// The stem and the unit of each series in `refit.csv`.
 const SERIES: [(&str, &str); 4] =
     [("clock", "s"), ("ephemeris_x", "m"), ("ephemeris_y", "m"), ("ephemeris_z", "m")];
-
-impl Run {
-    /// Says what a replay risks when its residuals came with timing models and were not refitted.
-    pub(crate) fn warn_if_fitted(&mut self) {
-        if self.has_design() {
-            self.warnings.push(
-                "these residuals have been fitted, so cleaning epoch by epoch leaves 20 to 40 % of an ephemeris \
-                 error in the modes: --refit removes it"
-                    .to_owned(),
-            );
-        }
-    }
-}
 
 impl Archive {
     /// Takes the joint fit out of the residuals, and gives the rows of `refit.csv`.

@@ -10,9 +10,7 @@ use crate::{ErrorKind, Result};
 /// The records of `inputs`, as `ptamodes replay` gives them. Warnings go to `tracing`.
 pub fn replay(inputs: &Inputs, settings: &Settings) -> Result<Vec<Record>> {
     let mut records = Vec::new();
-    let run = replay_into(inputs, settings, &mut records, &|_, _| {})?;
-    run.skipped.iter().for_each(|row| tracing::warn!("{}", row.left_out()));
-    run.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    replay_into(inputs, settings, &mut records, &|_, _| {})?.warn();
     Ok(records)
 }
 
@@ -30,7 +28,7 @@ pub(crate) fn replay_into(
     files.require_events()?;
     let models = Models::load(inputs, &files)?;
     let total = files.bytes();
-    let attempt = |pace, sink: &mut dyn Sink| {
+    let attempt = |pace, sink: &mut dyn Sink| -> Result<Run> {
         let mut feed = Feed::new(models.processor(settings, pace)?, sink, inputs.reading.skip_bad);
         let (mut read, mut bytes) = (Vec::new(), 0);
         for path in &files.events {
@@ -47,7 +45,9 @@ pub(crate) fn replay_into(
         }
         feed.processor.finish_into(|record| feed.sink.record(record)).map_err(|error| feed.locate(error))?;
         let placed: Vec<_> = feed.processor.roster.placed().cloned().collect();
-        Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)
+        let mut run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
+        run.note_if_fitted();
+        Ok(run)
     };
     match (&files.events[..], total) {
         ([only], _) if is_stdin(only) => attempt(Pace::Watermarks, sink),

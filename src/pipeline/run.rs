@@ -89,9 +89,33 @@ impl Run {
         Ok(Self { inputs, counts, skipped, warnings, registry })
     }
 
-    /// Whether any input came with a timing model.
-    pub(crate) fn has_design(&self) -> bool {
-        self.inputs.iter().any(|input| input.understood.design_columns > 0)
+    /// The error for a replay that gave no epoch.
+    pub(crate) fn nothing_left(&self) -> Error {
+        Error::invalid(
+            format!("none of the {} events read is left to process", self.counts.read),
+            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only and --exclude",
+        )
+    }
+
+    /// The rows that it left out, and then its warnings.
+    pub(crate) fn messages(&self) -> Vec<String> {
+        self.skipped.iter().map(Error::left_out).chain(self.warnings.iter().cloned()).collect()
+    }
+
+    /// Logs its messages.
+    pub(crate) fn warn(&self) {
+        self.messages().iter().for_each(|message| tracing::warn!("{message}"));
+    }
+
+    /// Says what a replay risks when its residuals came with timing models and were not refitted.
+    pub(crate) fn note_if_fitted(&mut self) {
+        if self.inputs.iter().any(|input| input.understood.design_columns > 0) {
+            self.warnings.push(
+                "these residuals have been fitted, so cleaning epoch by epoch leaves 20 to 40 % of an ephemeris \
+                 error in the modes: --refit removes it"
+                    .to_owned(),
+            );
+        }
     }
 }
 

@@ -1,1 +1,43 @@
-//! Not built yet.
+//! The Python module `ptamodes._native`. The package in `python/` turns users' objects into its arguments.
+
+mod likelihood;
+mod messages;
+mod modes;
+mod pickle;
+mod replay;
+mod request;
+mod table;
+mod threads;
+
+use pyo3::prelude::*;
+
+#[pymodule(name = "_native")]
+mod native {
+    use std::ffi::OsString;
+    use std::io::Write;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::likelihood::{PyAmplitudeLikelihood, PyLikelihood};
+    #[pymodule_export]
+    use super::modes::{PyModes, PyStatistics, combine, load, reduce, span_s, statistics};
+    #[pymodule_export]
+    use super::replay::{PyProcessor, replay};
+    #[pymodule_export]
+    use super::table::{arrow_bytes, write_events};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the command line `args`, whose first is the program's name, and gives its exit code.
+    #[pyfunction]
+    fn run(py: Python<'_>, args: Vec<OsString>) -> u8 {
+        py.detach(|| {
+            let code = crate::cli::run(args);
+            // Only a Rust program's own exit would flush it. A failure has been reported by now, or is a closed pipe.
+            let _ = std::io::stdout().flush();
+            code
+        })
+    }
+}

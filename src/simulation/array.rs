@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rand_distr::{StandardNormal, UnitSphere};
+use rand_distr::StandardNormal;
 
 use super::Recipe;
 use super::signals::{self, Waves};
@@ -21,24 +21,19 @@ const TICK_NS: i64 = DAY_NS / 1_000_000_000;
 
 /// Each part has a stream of random numbers to itself, so adding a signal changes nothing else.
 #[derive(Clone, Copy)]
-enum Part {
+pub(super) enum Part {
     Sky,
     Roster,
     Red,
     Background,
     Toas,
+    Acceptance,
 }
 
-fn generator(seed: u64, part: Part) -> ChaCha8Rng {
+pub(super) fn generator(seed: u64, part: Part) -> ChaCha8Rng {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     rng.set_stream(part as u64);
     rng
-}
-
-/// `count` directions, each as likely as any other.
-pub fn uniform_sky(count: usize, seed: u64) -> Vec<Direction> {
-    let vectors = generator(seed, Part::Sky).sample_iter(UnitSphere);
-    vectors.filter_map(|vector| Direction::from_ecliptic_vector(vector).ok()).take(count).collect()
 }
 
 /// One pulsar of a simulation.
@@ -91,7 +86,7 @@ impl Simulation {
     pub fn new(recipe: &Recipe) -> Result<Self> {
         recipe.check()?;
         let sky = if recipe.given.is_empty() {
-            Self::named(uniform_sky(recipe.count, recipe.seed))?
+            Self::named(recipe.sky.draw(recipe.count, recipe.seed))?
         } else {
             recipe.given.clone()
         };

@@ -11,6 +11,8 @@
 mod array;
 mod recipe;
 mod signals;
+mod skies;
 
-pub use array::{SimulatedPulsar, Simulation, Truth, uniform_sky};
+pub use array::{SimulatedPulsar, Simulation, Truth};
 pub use recipe::Recipe;
+pub use skies::Sky;

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::Sky;
 use crate::sky::Direction;
 use crate::time::{Mjd, YEAR_DAYS};
 use crate::{Error, Name, Result, limits};
@@ -16,6 +17,10 @@ pub struct Recipe {
     /// How many pulsars to draw, where their positions are not given
     #[arg(long, default_value_t = 25, value_name = "N")]
     pub count: usize,
+    /// The distribution that they are drawn from
+    #[arg(long, value_enum, default_value_t)]
+    #[serde(skip_serializing_if = "Sky::is_uniform")]
+    pub sky: Sky,
     /// The pulsars, where they are given.
     #[arg(skip)]
     #[serde(skip)]

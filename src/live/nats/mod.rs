@@ -54,6 +54,7 @@ impl NatsOptions {
 
     /// Connects to any of `urls`, split by commas. An error of kind `Io` may pass with time.
     pub(super) async fn connect(&self, urls: &str) -> Result<Context> {
+        super::choose_tls();
         // A URL may hold a password, so no message repeats it.
         let servers: Vec<ServerAddr> =
             (urls.split(',').map(|url| url.trim().parse()).collect::<Result<_, _>>()).map_err(|_| {

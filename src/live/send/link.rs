@@ -30,6 +30,7 @@ pub(crate) enum Link {
 
 impl Link {
     pub(crate) fn new(to: Destination) -> Result<Self> {
+        crate::live::choose_tls();
         match to.url.split_once("://") {
             Some(("nats" | "tls", _)) => Ok(Self::Nats {
                 context: None,

@@ -1,0 +1,270 @@
+//! `reduce`, `load`, and the statistics of single pulsars.
+
+use std::io::Cursor;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, ToPyArray};
+use pyo3::prelude::*;
+
+use super::likelihood::{PyAmplitudeLikelihood, PyLikelihood};
+use super::messages;
+use super::pickle::{self, Reduced};
+use super::request::Request;
+use super::threads::across_cores;
+use crate::Result;
+use crate::formats::npz;
+use crate::noise::PowerLaw;
+use crate::pipeline::Archive;
+use crate::pipeline::Held;
+use crate::spectral::{self, AmplitudeLikelihood, BINARY_GAMMA, Modes, Reduction, Statistics};
+
+/// `null`, `lmax`, `frequencies`, `null_frequencies` and `null_scale_us`.
+#[derive(FromPyObject)]
+pub(super) struct Flags(String, String, usize, usize, f64);
+
+impl Flags {
+    fn reduction(&self) -> Result<Reduction> {
+        let &Self(ref null, ref lmax, frequencies, null_frequencies, null_scale_us) = self;
+        let reduction = Reduction {
+            null: null.parse()?,
+            lmax: lmax.parse()?,
+            frequencies,
+            null_frequencies,
+            null_scale_us,
+        };
+        reduction.check().map(|_| reduction)
+    }
+}
+
+fn measure(
+    py: Python<'_>,
+    request: &Request,
+    span_s: Option<f64>,
+    pairs: usize,
+    partial: bool,
+) -> PyResult<Vec<Statistics>> {
+    let (statistics, warnings) = across_cores(py, || {
+        let (inputs, held, settings) = request.parts()?;
+        let mut archive = Archive::with_noise(&inputs, Held { partial, ..held }, &settings)?;
+        Ok((archive.statistics(span_s, pairs)?, archive.run.messages()))
+    })?;
+    messages::warn(py, &warnings).map(|()| statistics)
+}
+
+#[pyfunction]
+pub(super) fn reduce(
+    py: Python<'_>,
+    request: Request,
+    flags: Flags,
+    span_s: Option<f64>,
+) -> PyResult<PyModes> {
+    let reduction = flags.reduction()?;
+    let mut statistics = measure(py, &request, span_s, reduction.pairs(), false)?;
+    across_cores(py, || Modes::combine(&mut statistics, &reduction).map(PyModes::from))
+}
+
+#[pyfunction]
+pub(super) fn statistics(
+    py: Python<'_>,
+    request: Request,
+    span_s: f64,
+    frequencies: usize,
+) -> PyResult<Vec<PyStatistics>> {
+    Reduction { frequencies, null_frequencies: frequencies, ..Reduction::default() }.check()?;
+    Ok(measure(py, &request, Some(span_s), frequencies, true)?.into_iter().map(PyStatistics).collect())
+}
+
+#[pyfunction]
+pub(super) fn combine(
+    py: Python<'_>,
+    pulsars: Vec<PyRef<'_, PyStatistics>>,
+    flags: Flags,
+) -> PyResult<PyModes> {
+    let mut statistics: Vec<_> = pulsars.iter().map(|pulsar| pulsar.0.clone()).collect();
+    across_cores(py, || Modes::combine(&mut statistics, &flags.reduction()?).map(PyModes::from))
+}
+
+#[pyfunction]
+pub(super) fn span_s(py: Python<'_>, request: Request) -> PyResult<f64> {
+    across_cores(py, || {
+        let (inputs, held, settings) = request.parts()?;
+        spectral::span_s(&Archive::load_with(&inputs, held, &settings)?.series)
+    })
+}
+
+/// Reads the `.npz` that `ptamodes reduce` or `Modes.save` wrote.
+#[pyfunction]
+pub(super) fn load(py: Python<'_>, path: PathBuf) -> PyResult<PyModes> {
+    Ok(py.detach(|| Modes::load(path))?.into())
+}
+
+/// All that `reduce` needs of one pulsar: some 30 kB, which can be pickled.
+#[pyclass(name = "PulsarStatistics", module = "ptamodes", frozen)]
+pub(super) struct PyStatistics(Statistics);
+
+#[pymethods]
+impl PyStatistics {
+    /// The pulsar.
+    #[getter]
+    fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// How many TOAs it has.
+    #[getter]
+    fn toas(&self) -> usize {
+        self.0.toas
+    }
+
+    /// T, the span that it was computed for.
+    #[getter]
+    fn span_s(&self) -> f64 {
+        self.0.span_s
+    }
+
+    /// How many frequencies k/T it holds.
+    #[getter]
+    fn frequencies(&self) -> usize {
+        self.0.pairs
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<PulsarStatistics of {}: {} TOAs, {} frequencies>", self.0.name, self.0.toas, self.0.pairs)
+    }
+
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py>> {
+        pickle::reduced(this.as_any(), &pickle::encode(&this.get().0)?)
+    }
+
+    #[staticmethod]
+    fn _restore(state: &[u8]) -> PyResult<Self> {
+        Ok(Self(pickle::decode(state)?))
+    }
+}
+
+/// The clean modes `data`, whose covariance is `noise + sum(phi[f] * signal[f])`.
+#[pyclass(name = "Modes", module = "ptamodes", frozen)]
+pub(super) struct PyModes(Arc<Modes>);
+
+impl From<Modes> for PyModes {
+    fn from(modes: Modes) -> Self {
+        Self(Arc::new(modes))
+    }
+}
+
+/// The `.npz` without `signal`.
+pub(super) fn to_bytes(modes: &Modes) -> Result<Vec<u8>> {
+    let mut bytes = Cursor::new(Vec::new());
+    npz::write(&mut bytes, modes, false).map(|()| bytes.into_inner())
+}
+
+#[pymethods]
+impl PyModes {
+    /// The modes d.
+    #[getter]
+    fn data<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        self.0.data.to_pyarray(py)
+    }
+
+    /// Their covariance with no common process.
+    #[getter]
+    fn noise<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f64>> {
+        self.0.noise.to_pyarray(py)
+    }
+
+    /// Pulsars × modes × coefficients, with each frequency's sine before its cosine.
+    #[getter]
+    fn response<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray3<f64>> {
+        self.0.response.to_pyarray(py)
+    }
+
+    /// Frequencies × modes × modes, for a Hellings-Downs process. It is built anew at each use.
+    #[getter]
+    fn signal<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        Ok(py.detach(|| self.0.signal(Default::default()))?.into_pyarray(py))
+    }
+
+    /// The Hellings-Downs matrix, with ones on its diagonal.
+    #[getter]
+    fn correlation<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f64>> {
+        self.0.correlation.to_pyarray(py)
+    }
+
+    /// The kept frequencies k/T.
+    #[getter]
+    fn frequencies_hz<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        self.0.frequencies_hz.to_pyarray(py)
+    }
+
+    /// T, the array's span.
+    #[getter]
+    fn span_s(&self) -> f64 {
+        self.0.span_s
+    }
+
+    /// The pulsars' names, in the order of `response` and `correlation`.
+    #[getter]
+    fn pulsars(&self) -> Vec<&str> {
+        self.0.pulsars.iter().map(|name| name.as_str()).collect()
+    }
+
+    /// What `chi_squared` should come to.
+    #[getter]
+    fn degrees_of_freedom(&self) -> f64 {
+        self.0.degrees_of_freedom
+    }
+
+    /// The likelihood of a common process.
+    ///
+    /// `spectrum` is "power_law" (log10_A, gamma), "free" (log10 rho at each frequency) or "phi" (the variance
+    /// at each frequency, in seconds squared). `correlation` is "hd" or "uncorrelated".
+    #[pyo3(signature = (spectrum = "power_law", correlation = "hd"))]
+    fn likelihood(&self, py: Python<'_>, spectrum: &str, correlation: &str) -> PyResult<PyLikelihood> {
+        Ok(py.detach(|| PyLikelihood::new(self.0.clone(), spectrum, correlation))?)
+    }
+
+    /// The likelihood of log10_A alone, which is some fifty times faster.
+    #[pyo3(signature = (gamma = BINARY_GAMMA, correlation = "hd"))]
+    fn fixed_gamma(&self, py: Python<'_>, gamma: f64, correlation: &str) -> PyResult<PyAmplitudeLikelihood> {
+        Ok(PyAmplitudeLikelihood(
+            py.detach(|| AmplitudeLikelihood::fixed_gamma(&self.0, gamma, correlation.parse()?))?,
+        ))
+    }
+
+    /// The optimal statistic's signal-to-noise ratio, and the ratio to expect from such a background.
+    #[pyo3(signature = (log10_a, gamma = BINARY_GAMMA))]
+    fn optimal_statistic(&self, py: Python<'_>, log10_a: f64, gamma: f64) -> PyResult<(f64, f64)> {
+        let statistic = across_cores(py, || self.0.optimal_statistic(PowerLaw::new(log10_a, gamma)))?;
+        Ok((statistic.snr, statistic.expected_snr))
+    }
+
+    /// The modes' chi-squared, given a background with this spectrum.
+    #[pyo3(signature = (log10_a, gamma = BINARY_GAMMA))]
+    fn chi_squared(&self, py: Python<'_>, log10_a: f64, gamma: f64) -> PyResult<f64> {
+        Ok(py.detach(|| self.0.chi_squared(PowerLaw::new(log10_a, gamma)))?)
+    }
+
+    /// Writes the `.npz`, as `ptamodes reduce` does.
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        Ok(py.detach(|| self.0.save(path))?)
+    }
+
+    fn __repr__(&self) -> String {
+        let Modes { data, pulsars, reduction: Reduction { null, lmax, frequencies, .. }, .. } = &*self.0;
+        format!(
+            "<Modes: {} from {} pulsars at {frequencies} frequencies, null {null}, lmax {lmax}>",
+            data.len(),
+            pulsars.len()
+        )
+    }
+
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py>> {
+        pickle::reduced(this.as_any(), &to_bytes(&this.get().0)?)
+    }
+
+    #[staticmethod]
+    fn _restore(state: &[u8]) -> PyResult<Self> {
+        Ok(npz::read(Cursor::new(state))?.into())
+    }
+}

@@ -1,0 +1,91 @@
+//! The inputs and settings of one call.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use crate::coupling::Null;
+use crate::formats::{ReadOptions, Unit, input, read_noise};
+use crate::noise::NoiseBook;
+use crate::pipeline::Held;
+use crate::pipeline::Inputs;
+use crate::stream::{Settings, Weights};
+use crate::{Error, Result};
+
+/// A file, or the name and bytes of something that stands for one.
+#[derive(FromPyObject)]
+pub(super) enum Source {
+    Held(String, PyBackedBytes),
+    Path(PathBuf),
+}
+
+/// `ptamodes._inputs.Request`.
+#[derive(FromPyObject)]
+pub(super) struct Request {
+    events: Vec<Source>,
+    pulsars: Vec<PathBuf>,
+    noise: Vec<Source>,
+    /// Settings and reading options, as one JSON object.
+    options: String,
+}
+
+impl Request {
+    pub(super) fn parts(&self) -> Result<(Inputs, Held<'_>, Settings)> {
+        let (settings, reading) = options(&self.options)?;
+        let mut inputs = Inputs { pulsars: self.pulsars.clone(), reading, ..Inputs::default() };
+        let mut held = Held::default();
+        for source in &self.events {
+            match source {
+                Source::Held(name, bytes) => held.events.push((name, bytes)),
+                Source::Path(path) => inputs.paths.push(path.clone()),
+            }
+        }
+        for source in &self.noise {
+            match source {
+                Source::Path(path) if held.noise.is_empty() => inputs.noise.push(path.clone()),
+                // Later ones override earlier ones, and what is held comes after the files.
+                source => held.noise.extend(noise(source)?),
+            }
+        }
+        Ok((inputs, held, settings))
+    }
+}
+
+fn noise(source: &Source) -> Result<NoiseBook> {
+    match source {
+        Source::Held(name, bytes) => read_noise(&bytes[..], name),
+        Source::Path(path) => input::with_file(path, |file| read_noise(file, &path.display().to_string())),
+    }
+}
+
+fn options(json: &str) -> Result<(Settings, ReadOptions)> {
+    let mut all: Map<String, Value> = serde_json::from_str(json)
+        .map_err(|_| Error::invalid("a setting is not finite", "give a finite number, or None"))?;
+    let mut word =
+        |key: &str| all.remove(key).map(|value| value.as_str().map_or(value.to_string(), str::to_owned));
+    let null: Option<Null> = word("null").map(|text| text.parse()).transpose()?;
+    let weights: Option<Weights> = word("weights").map(|text| text.parse()).transpose()?;
+    let unit: Option<Unit> = word("unit").map(|text| text.parse()).transpose()?;
+    let (reading, settings) =
+        all.into_iter().partition(|(key, _)| ["columns", "pulsar", "skip_bad"].contains(&&**key));
+    let settings = Settings {
+        null: null.unwrap_or_default(),
+        weights: weights.unwrap_or_default(),
+        ..fields(settings)?
+    };
+    Ok((settings, ReadOptions { unit, ..fields(reading)? }))
+}
+
+fn fields<T: DeserializeOwned>(values: Map<String, Value>) -> Result<T> {
+    let parse = |values| serde_json::from_value::<T>(Value::Object(values));
+    let refuse = |key: &str, value: &Value, cause| {
+        Error::value(key, value, &format!("which does not fit: {cause}"), "see `ptamodes replay --help`")
+    };
+    for (key, value) in &values {
+        parse(Map::from_iter([(key.clone(), value.clone())])).map_err(|cause| refuse(key, value, cause))?;
+    }
+    parse(values).map_err(|cause| Error::invalid(cause.to_string(), "see `ptamodes replay --help`"))
+}

@@ -1,0 +1,115 @@
+// Values with error bars over time: the clean modes, the quadrupole, the clock and the ephemeris.
+
+const UNITS = {
+  s: [[1, "s"], [1e-3, "ms"], [1e-6, "µs"], [1e-9, "ns"]],
+  m: [[1e3, "km"], [1, "m"]],
+};
+
+/** An epoch whose error is this many times the median does not set the scale. */
+const WILD_ERROR = 4;
+const MODES_AT_ONCE = 6;
+
+/** A figure of a stack of series. `series()` gives each one's column stem, unit and label. */
+function seriesFigure(timeline, spec, series) {
+  const columns = ([stem, unit]) => [`${stem}_${unit}`, `${stem}_error_${unit}`];
+  const draw = (host, look) => {
+    const { epochs } = timeline;
+    if (!epochs.some(hasModes)) return nothing(host, "No epoch here has enough pulsars for an answer.");
+    const entries = [
+      [["dot", look.blue, "Value, with 1σ error"], () => true],
+      [["ring", look.orange, "Ill-conditioned"], (epoch) => epoch.status === "ill_conditioned"],
+      [["ring", look.muted, "Still open"], (epoch) => epoch.provisional && hasModes(epoch)],
+      [["block", look.band, "No answer"], (epoch) => !hasModes(epoch)],
+    ];
+    legend(host, look, entries.filter(([, applies]) => epochs.some(applies)).map(([item]) => item));
+    const all = series().map((one) => {
+      const [values, errors] = columns(one).map((name) => epochs.map((epoch) => epoch[name]));
+      return { unit: one[1], label: one[2], values, errors, range: seriesRange(values, errors, timeline.fullRange) };
+    });
+    all.forEach((one, place) => {
+      const reach = Math.min(...all.filter(({ unit }) => unit === one.unit).map(({ range }) => Math.max(-range[0], range[1])));
+      const unit = UNITS[one.unit].find(([size]) => reach >= 0.5 * size) ?? UNITS[one.unit].at(-1);
+      seriesPanel(host, look, timeline, epochs, { ...one, unit, first: place === 0, last: place === all.length - 1 });
+    });
+  };
+  const rows = () => columnsOf(timeline.epochs, ["epoch", "start_mjd", "status", ...series().flatMap(columns)]);
+  return timeline.figure({ ...spec, draw, rows });
+}
+
+function seriesRange(values, errors, full) {
+  const tame = full ? Infinity : WILD_ERROR * quantile(sorted(errors), 0.5);
+  let [low, high] = [0, 0];
+  values.forEach((value, at) => {
+    if (value != null && errors[at] <= tame) [low, high] = [Math.min(low, value - errors[at]), Math.max(high, value + errors[at])];
+  });
+  return padded(low, high);
+}
+
+function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], range, first, last, ...series }) {
+  const [values, errors] = [series.values, series.errors].map((all) => all.map((value) => (value == null ? null : value / size)));
+  const paint = (frame) => {
+    const { ctx, X, Y, left, top, bottom, width, height } = frame;
+    const radius = dotSize(frame, epochs.length);
+    ctx.fillStyle = look.band;
+    ctx.globalAlpha = 0.6;
+    for (let at = 0; at < epochs.length; at++) {
+      if (values[at] != null) continue;
+      const from = X(epochs[at].start_mjd);
+      while (at + 1 < epochs.length && values[at + 1] == null) at++;
+      ctx.fillRect(from, top, X(epochs[at].end_mjd) - from, height);
+    }
+    ctx.fillStyle = look.faint;
+    ctx.fillRect(left, Y(0) - 0.5, width, 1);
+    const style = ({ status, provisional }) => (status !== "ok" ? ["ring", look.orange] : provisional ? ["ring", look.muted] : ["dot", look.blue]);
+    const known = [...values.keys()].filter((at) => values[at] != null);
+    const clamped = (value) => Math.max(top, Math.min(bottom, Y(value)));
+    ctx.globalAlpha = Math.max(0.12, Math.min(0.55, (0.4 * width) / epochs.length));
+    for (const at of known) {
+      const upper = clamped(values[at] + errors[at]);
+      ctx.fillStyle = style(epochs[at])[1];
+      ctx.fillRect(X(frame.data[0][at]) - 0.5, upper, 1, clamped(values[at] - errors[at]) - upper);
+    }
+    ctx.globalAlpha = 1;
+    for (const at of known) point(frame, frame.data[0][at], values[at], ...style(epochs[at]), radius);
+  };
+  const describe = (mjd) => {
+    const at = nearest(epochs, middleOf, mjd);
+    return [epochText(epochs[at]), values[at] != null && `${label} = ${number(values[at])} ± ${number(errors[at])} ${unit}`];
+  };
+  const y = { range: range.map((end) => end / size), label: `${label} (${unit})` };
+  timeline.chart(host, look, { height: 104, first, last, y, data: [epochs.map(middleOf), values, errors], paint, describe });
+}
+
+function seriesSection(run, timeline) {
+  let from = 0;
+  const count = () => run.harmonics.length - run.nuisance;
+  const pager = choice("Modes", [], (value) => {
+    from = +value;
+    redraw([modes]);
+  });
+  const offScale = " A triangle at an edge is a value off the scale.";
+  const modes = seriesFigure(
+    timeline,
+    { id: "modes", title: "Clean modes a′", controls: [pager], caption: `What is left once the nuisance harmonics are removed. A mode changes its meaning whenever the pulsars or their weights do.${offScale}` },
+    () => Array.from({ length: Math.min(MODES_AT_ONCE, count() - from) }, (_, at) => [`mode_${from + at + 1}`, "s", `Mode ${from + at + 1}`]),
+  );
+  const quadrupole = seriesFigure(
+    timeline,
+    { id: "quadrupole", title: "Quadrupole a₂ₘ", caption: `From the joint fit of all harmonics. Unlike the clean modes, these keep their meaning as pulsars come and go.${offScale}` },
+    () => ["m2", "m1", "0", "p1", "p2"].map((order, at) => [`a2_${order}`, "s", `a${harmonicName([2, at - 2])}`]),
+  );
+  const errors = seriesFigure(
+    timeline,
+    { id: "errors", title: "Clock and ephemeris errors", caption: `The monopole and the dipole of the same fit, the dipole as a shift of the barycentre along the ecliptic axes.${offScale}` },
+    () => [["clock", "s", "Clock"], ...["x", "y", "z"].map((along) => [`ephemeris_${along}`, "m", `Ephemeris ${along}`])],
+  );
+  const update = () => {
+    const pages = Math.ceil(count() / MODES_AT_ONCE);
+    pager.hidden = pages < 2;
+    if (pager.lastChild.length === pages) return;
+    const page = (_, at) => new Option(`${at * MODES_AT_ONCE + 1} to ${Math.min(count(), (at + 1) * MODES_AT_ONCE)}`, at * MODES_AT_ONCE);
+    pager.lastChild.replaceChildren(...Array.from({ length: pages }, page));
+    from = 0;
+  };
+  return { nodes: [modes.card, quadrupole.card, errors.card], update };
+}

@@ -1,0 +1,133 @@
+//! Closes epochs: settles which of their TOAs stand, digests them, and takes the roster through them.
+
+use super::Processor;
+use crate::stream::{Digest, EpochBuffer, Record, Toa};
+use crate::time::Mjd;
+use crate::{Error, ErrorKind, Result};
+
+impl Processor {
+    pub(super) fn close(&mut self, before: i64) -> Result<()> {
+        let mut ready = std::mem::take(&mut self.ready);
+        let passed = self.digest_before(before).and_then(|digests| {
+            digests.iter().try_for_each(|(epoch, digest)| {
+                self.pass(*epoch, digest, self.closed_before, &mut |record| {
+                    ready.push_back(record);
+                    Ok(())
+                })
+            })
+        });
+        self.ready = ready;
+        passed
+    }
+
+    /// Digests the open epochs before `end`, all of them first so that their positions are known.
+    pub(super) fn digest_before(&mut self, end: i64) -> Result<Vec<(i64, Digest)>> {
+        self.place_outsiders()?;
+        let mut digests = Vec::new();
+        while let Some(epoch) = self.first_open().filter(|&epoch| epoch < end) {
+            let mut buffer = self.take_epoch(epoch)?;
+            let digest = buffer.digest(epoch, &self.registry)?;
+            self.spare = buffer;
+            self.counts.repeated += digest.repeats;
+            if let Some(last) = digest.last_mjd() {
+                self.horizon = self.horizon.max(last);
+                digests.push((epoch, digest));
+            }
+        }
+        Ok(digests)
+    }
+
+    pub(super) fn first_open(&self) -> Option<i64> {
+        self.open.keys().next().copied().into_iter().chain(self.ledger.first_open()).min()
+    }
+
+    /// The events of `epoch` that stand, with or without ids.
+    pub(super) fn take_epoch(&mut self, epoch: i64) -> Result<EpochBuffer> {
+        let mut buffer = self.open.remove(&epoch).unwrap_or_default();
+        for toa in self.ledger.close(epoch) {
+            if self.registry.grid.epoch(toa.mjd) == epoch {
+                buffer.add(self.registry.slot(&toa.pulsar)?, toa.into());
+            }
+        }
+        for (slot, toas) in buffer.toas_mut() {
+            self.settle(slot, toas)?;
+        }
+        Ok(buffer)
+    }
+
+    pub(super) fn place_outsiders(&mut self) -> Result<()> {
+        for ((slot, ..), toa) in std::mem::take(&mut self.outside) {
+            let pulsar = &self.registry.pulsars()[slot];
+            if pulsar.selected && !self.ledger.is_retracted(&pulsar.key, &toa) {
+                self.rely_on(slot, &toa)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a TOA's position, and puts it beyond retraction.
+    fn rely_on(&mut self, slot: usize, toa: &Toa) -> Result<()> {
+        let lowest = self.closed_versions.entry((toa.source.clone(), slot)).or_insert(toa.version);
+        *lowest = toa.version.min(*lowest);
+        self.place(slot, toa)
+    }
+
+    /// Notes the position on a TOA that stands, unless records have gone out with another.
+    fn place(&mut self, slot: usize, toa: &Toa) -> Result<()> {
+        let pulsar = &self.registry.pulsars()[slot];
+        let Some(position) = toa.position.filter(|_| pulsar.selected) else { return Ok(()) };
+        let key = pulsar.key.clone();
+        let atlas = &mut self.registry.atlas;
+        if atlas.on_toa(&key).is_none() && self.roster.has_placed(&key) && atlas.find(&key) != Some(position)
+        {
+            let message =
+                format!("{key} gets its position at MJD {}, after epochs closed without it", toa.mjd);
+            let help = "give the position on its first TOA, or in --pulsars FILE alone";
+            return Err(Error::new(ErrorKind::Closed, message).with_help(help).about(&key));
+        }
+        atlas.note_toa(&key, toa.mjd, position).map(drop).map_err(|error| error.about(&key))
+    }
+
+    /// Leaves only the TOAs that stand and that the filters keep.
+    fn settle(&mut self, slot: usize, toas: &mut Vec<Toa>) -> Result<()> {
+        let (pulsar, grid) = (&self.registry.pulsars()[slot], self.registry.grid);
+        let (selected, held) = (pulsar.selected, toas.len());
+        if self.ledger.has_retractions() {
+            toas.retain(|toa| !self.ledger.is_retracted(&pulsar.key, toa));
+        }
+        let standing = toas.len();
+        for run in
+            toas.chunk_by(|a, b| (a.position, a.version, &a.source) == (b.position, b.version, &b.source))
+        {
+            let Some(toa) = run.iter().min_by_key(|toa| toa.mjd) else { continue };
+            self.rely_on(slot, toa)?;
+        }
+        toas.retain(|toa| selected && grid.holds(toa.mjd));
+        self.counts.withdrawn += (held - standing) as u64;
+        self.counts.excluded += (standing - toas.len()) as u64;
+        Ok(())
+    }
+
+    /// Takes the roster through `epoch`, and through the empty epochs since the last.
+    pub(super) fn pass(
+        &mut self,
+        epoch: i64,
+        digest: &Digest,
+        horizon: Mjd,
+        sink: &mut impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        let empty = Digest::default();
+        for next in self.next_epoch.unwrap_or(epoch)..=epoch {
+            let closed = self.roster.advance(
+                next,
+                if next == epoch { digest } else { &empty },
+                horizon,
+                &self.registry,
+            )?;
+            self.next_epoch = Some(next + 1);
+            self.counts.excluded += closed.barred;
+            closed.records.into_iter().try_for_each(&mut *sink)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,60 @@
+//! The commands in the README and the tutorial run as they are written.
+#![cfg(unix)]
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::common::{Scratch, assert_mentions};
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Runs a page's `sh` blocks in one shell. Those that build, install or never end are marked `console`.
+fn run_page(page: &str) -> (Scratch, String) {
+    let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
+    let blocks: String =
+        text.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
+    let scratch = Scratch::new();
+    std::os::unix::fs::symlink(Path::new(ROOT).join("fixtures"), scratch.path("fixtures")).unwrap();
+    let folder = Path::new(env!("CARGO_BIN_EXE_ptamodes")).parent().unwrap().display();
+    let script = format!(
+        "set -eo pipefail; exec 2>&1; PATH=\"{folder}:$PATH\"\n{}",
+        blocks.replace("cargo run --release -- ", "ptamodes ")
+    );
+    let output = Command::new("bash").args(["-c", &script]).current_dir(scratch.path("")).output().unwrap();
+    let said = String::from_utf8(output.stdout).unwrap();
+    assert!(output.status.success(), "{said}");
+    // What the page shows as printed must have been printed.
+    for block in text.split("```text\n").skip(1) {
+        assert_mentions(&said, &block.split("```").next().unwrap().lines().collect::<Vec<_>>());
+    }
+    (scratch, said)
+}
+
+#[test]
+fn readme_runs() {
+    assert!(!run_page("README.md").0.table("run/epochs.csv").is_empty());
+}
+
+#[test]
+fn tutorial_runs() {
+    assert_mentions(&run_page("docs/tutorial.md").1, &["Worst coupling"]);
+}
+
+#[test]
+fn links_between_pages_resolve() {
+    let pages = std::fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    for page in pages
+        .chain([Path::new(ROOT).join("README.md")])
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
+    {
+        for link in std::fs::read_to_string(&page)
+            .unwrap()
+            .split("](")
+            .skip(1)
+            .filter(|link| !link.starts_with("http"))
+        {
+            let target = link.split([')', '#']).next().unwrap();
+            assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
+        }
+    }
+}
