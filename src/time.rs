@@ -62,10 +62,19 @@ impl Mjd {
                 let since_j2000 = epoch.to_tdb_duration().total_nanoseconds();
                 Self::checked(since_j2000 + i128::from(J2000_NS))
             })
+            .map(|face| if text.ends_with("TCB") { face.tcb_to_tdb() } else { face })
             .ok_or_else(|| {
                 let help = "write an MJD, or an ISO 8601 time such as 2020-05-31T12:00:00";
                 Error::value("mjd", text, "which is not a possible date", help)
             })
+    }
+
+    /// By IAU 2006 Resolution B3. hifitime's own conversion is 32 s off.
+    fn tcb_to_tdb(self) -> Self {
+        const RATE: f64 = 1.550_519_768e-8;
+        const ORIGIN: Mjd = Mjd(43_144 * DAY_NS + 32_184_000_000);
+        const OFFSET_NS: i64 = -65_500;
+        self.plus_ns(OFFSET_NS - (RATE * (self.0 - ORIGIN.0) as f64).round() as i64)
     }
 
     /// From an MJD or ISO 8601 text in `scale`, such as `UTC`.
@@ -178,6 +187,7 @@ fn decimal_days(text: &str) -> Option<(i64, i64)> {
     plain_days(&digits)
 }
 
+/// A time in TCB comes back at its face value, as if it were TDB.
 fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
     use hifitime::TimeScale;
     let scales = [
@@ -186,7 +196,7 @@ fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
         ("TAI", TimeScale::TAI),
         ("TT", TimeScale::TT),
         ("TDB", TimeScale::TDB),
-        ("TCB", TimeScale::TCB),
+        ("TCB", TimeScale::TDB),
     ];
     let (text, scale) = scales
         .iter()

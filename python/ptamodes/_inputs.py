@@ -170,6 +170,6 @@ def _json(value: Any) -> str:
 
 
 def _plain_type(value: Any) -> type | None:
-    """None for NumPy's values that `tolist` makes plain; float, which raises TypeError, for what is no number."""
+    """None for NumPy's values that `tolist` makes plain; else float, which refuses what is no number."""
     array = np.asarray(value)
     return None if array.dtype.kind in "biuU" else float

@@ -92,7 +92,7 @@ class Processor:
         self._state = _native.Processor(request((), pulsars, noise, settings), gather)
 
     def push(self, events: Any = (), /, **fields: Any) -> None:
-        """Takes one event as keywords or a dictionary; or a table, a pulsar object, a file, or a list of them.
+        """Takes one event as keywords or a dictionary; or one or more tables, pulsar objects and files.
 
         After an error the events before the bad one have been taken, and the processor can go on.
         """

@@ -23,7 +23,7 @@ UNCONNECTED_TURNS = 0.2
 
 
 def read(par: StrPath, tim: StrPath, *, ephem: str | None = None, fit: bool = False) -> Pulsar:
-    """The residuals of `tim` against `par`. `ephem` replaces its ephemeris; `fit` fits its free parameters."""
+    """The residuals of `tim` against `par`. `ephem` replaces its ephemeris; `fit` refits it first."""
     try:
         from pint.fitter import Fitter
         from pint.models import get_model_and_toas
@@ -48,12 +48,12 @@ def from_pint(model: Any, toas: Any) -> Pulsar:
     turns = float(np.std(residuals) * model.F0.value)
     if turns > UNCONNECTED_TURNS:
         raise refusal(
-            f"the residuals of {name} have an rms of {turns:.2f} turns, so the model does not predict its TOAs",
+            f"the residuals of {name} have an rms of {turns:.2f} turns: the model does not predict its TOAs",
             "check that the par file is for this tim file, and for this ephemeris and these clock files",
         )
     if toas.wideband:
         _warn(f"the wideband DM measurements of {name} are left out, so free DMX bins absorb their TOAs")
-    if model.NoiseComponent_list if "NoiseComponent" in model.component_types else False:
+    if getattr(model, "NoiseComponent_list", None):
         _warn(f"the noise values in the par file of {name} are not carried over: give them with --noise")
     position = model.coords_as_ICRS()
     ra, dec = position.ra.to_value("rad"), position.dec.to_value("rad")

@@ -1,0 +1,128 @@
+"""serve: durable ingestion against bare SQLite, the delay to a record, late data, memory and restarts."""
+
+import contextlib
+import http.client
+import itertools
+import json
+import re
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import ROUNDS, START_MJD, Bench, program, ptamodes, report
+
+BATCH, YEARS = 1000, 12
+HEADER = b"pulsar,mjd,residual_s,error_s\n"
+
+
+class Server:
+    """A server and one connection to it."""
+
+    def __init__(self, store: Path, pulsars: Path) -> None:
+        log = store.with_suffix(".log")
+        command = ptamodes("serve", "--store", store, "--pulsars", pulsars, "--listen", "127.0.0.1:0")
+        with log.open("w") as file:
+            self.process = subprocess.Popen(command, stderr=file)
+        while not (found := re.search(r"listening on http://([\d.]+:\d+)\D", log.read_text())):
+            if self.process.poll() is not None:
+                raise RuntimeError(log.read_text())
+            time.sleep(0.001)
+        self.address = found[1]
+        self.link = http.client.HTTPConnection(self.address)
+
+    def ask(self, route: str, body: bytes | None = None) -> Any:
+        self.link.request("GET" if body is None else "POST", f"/v1/{route}", body)
+        answer = self.link.getresponse()
+        if answer.status != 200:
+            raise RuntimeError(answer.read().decode())
+        return json.load(answer)
+
+    def megabytes(self) -> float:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+    def close(self) -> None:
+        self.link.close()
+        self.process.terminate()
+        self.process.wait()
+
+
+def batches(events: Path) -> Iterator[bytes]:
+    with events.open("rb") as file:
+        next(file)
+        while rows := list(itertools.islice(file, BATCH)):
+            yield HEADER + b"".join(rows)
+
+
+def ingest(server: Server, events: Path) -> float:
+    """Seconds until every batch is acknowledged and its records are made."""
+    bodies = list(batches(events))
+    start = time.perf_counter()
+    for body in bodies:
+        server.ask("events", body)
+    server.ask("status")
+    return time.perf_counter() - start
+
+
+def delay(server: Server, records: http.client.HTTPResponse, body: bytes, mjd: float) -> float:
+    """Seconds from posting `body` to reading the record of the epoch that holds `mjd`."""
+    start, wanted = time.perf_counter(), f'"type":"epoch","epoch":{int((mjd - 50000) // 30)},'.encode()
+    server.ask("events", body)
+    next(line for line in records if wanted in line)
+    return time.perf_counter() - start
+
+
+def delays(server: Server, pulsars: Path) -> tuple[list[float], list[float]]:
+    """Of TOAs ten years late, with every record that they change; and of epochs as they close."""
+    names = [row.split(",")[0] for row in pulsars.read_text().splitlines()[1:]]
+
+    def toas(some: list[str], mjd: float) -> bytes:
+        return HEADER + "".join(f"{name},{mjd},1e-7,1e-6\n" for name in some).encode()
+
+    late, closing = [], []
+    for number in range(20):
+        start = time.perf_counter()
+        server.ask("events", toas(names[:1], START_MJD + (YEARS - 10) * 365.25 - number))
+        server.ask("status")
+        late.append(time.perf_counter() - start)
+    with contextlib.closing(http.client.HTTPConnection(server.address)) as link:
+        link.request("GET", f"/v1/records?after={server.ask('status')['sequence']}")
+        records, first = link.getresponse(), (START_MJD + YEARS * 366 - 50000) // 30 * 30 + 50030
+        # The server refuses the future, so these epochs must end before today.
+        for mjd in range(first, first + 30 * 200, 30):
+            server.ask("events", toas(names, mjd + 15))
+            server.ask("status")
+            closing.append(delay(server, records, toas(names[:1], mjd + 38), mjd))
+    return late, closing
+
+
+def run(bench: Bench) -> None:
+    for count, label in [(10**6, "10⁶"), (10**7, "10⁷")]:
+        events, pulsars = bench.simulate(f"events-{count}", count, YEARS)
+        rounds = []
+        for turn in range(3 if count == 10**6 else 1):
+            store = events.with_name(f"store-{turn}.db")
+            bare = subprocess.check_output(
+                [program("baselines"), "sqlite", events, store.with_suffix(".bare")]
+            )
+            with contextlib.closing(Server(store, pulsars)) as server:
+                rounds.append((ingest(server, events), float(bare), server.megabytes()))
+        ours, baseline, megabytes = np.median(rounds, axis=0)
+        report(
+            f"{label} events", f"{count / ours:,.0f} a second: {baseline / ours:.2f} of bare SQLite's rate"
+        )
+        restarts = []
+        for _ in range(ROUNDS):
+            start = time.perf_counter()
+            with contextlib.closing(Server(store, pulsars)) as server:
+                server.ask("status")
+                restarts.append(time.perf_counter() - start)
+        report("  peak memory; restart", f"{megabytes:.0f} MB; {1e3 * np.median(restarts):.0f} ms")
+        with contextlib.closing(Server(store, pulsars)) as server:
+            late, closing = delays(server, pulsars)
+        report("  a TOA ten years late", f"{1e3 * np.median(late):.0f} ms")
+        median, worst = 1e3 * np.percentile(closing, [50, 99])
+        report("  closing event to record: median; 99 %", f"{median:.1f} ms; {worst:.1f} ms")
