@@ -60,10 +60,13 @@ pub(crate) fn additions(
     Ok(picks)
 }
 
+/// An ecliptic longitude and latitude, in degrees.
+type SkyPoint = (f64, f64);
+
 /// The objective with one more pulsar of median weight at each point of a grid.
 ///
 /// The points are the centres of its cells, as (longitude, latitude), row by row from the south.
-pub(crate) fn sky_map(array: &Array, objective: Objective) -> Result<Vec<((f64, f64), Option<f64>)>> {
+pub(crate) fn sky_map(array: &Array, objective: Objective) -> Result<Vec<(SkyPoint, Option<f64>)>> {
     let centres = |span| (SKY_STEP_DEG / 2..span).step_by(SKY_STEP_DEG).map(|degrees| degrees as f64);
     let points: Vec<_> =
         centres(180).flat_map(|up| centres(360).map(move |longitude| (longitude, up - 90.0))).collect();

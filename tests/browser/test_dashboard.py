@@ -45,7 +45,7 @@ def test_posted_events_appear_without_a_reload_and_after_a_restart(serve, tab, t
     run("send", tmp_path / "early.csv", "--to", url, "--source", HOSTILE)
     expect(tab.page.locator("#watermark")).to_contain_text("499 events stored")
     expect(tab.page.locator("#sources")).to_contain_text(HOSTILE)
-    expect(tab.page.locator("#alerts")).to_contain_text("too few pulsars")
+    expect(tab.page.locator("#alerts")).to_contain_text("K drifted by")
     assert tab.errors == []
 
     serve(listen=url.removeprefix("http://"))

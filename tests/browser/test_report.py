@@ -10,7 +10,7 @@ from pages import EVENTS, HOSTILE, column, run, table
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    run("replay", EVENTS, "--out", folder)
+    run("replay", EVENTS, "--epoch-days", 16, "--out", folder)
     run("report", folder)
     return folder
 
@@ -36,7 +36,7 @@ def test_series_hold_the_runs_values_and_gaps(report, folder, figure, panel, ste
     times, values, errors = report.plotted(figure, panel)
     label = report.page.evaluate("([id, at]) => figures.get(id).charts[at].axes[1].label", [figure, panel])
     assert label.endswith({"s": "(µs)", "m": "(km)"}[unit])
-    assert times == [start + 15 for start in column(epochs, "start_mjd")]
+    assert times == [start + 8 for start in column(epochs, "start_mjd")]
     assert None in values
     for got, name in [(values, f"{stem}_{unit}"), (errors, f"{stem}_error_{unit}")]:
         np.testing.assert_allclose(
@@ -46,7 +46,7 @@ def test_series_hold_the_runs_values_and_gaps(report, folder, figure, panel, ste
 
 def test_drift_holds_the_arrays_condition_numbers(report, folder):
     plotted, epochs = dict(zip(*report.plotted("drift", 0), strict=True)), table(folder / "epochs.csv")
-    got = [plotted[start + 30] for start in column(epochs, "start_mjd")]
+    got = [plotted[start + 16] for start in column(epochs, "start_mjd")]
     np.testing.assert_allclose(
         np.array(got, float), np.array(column(epochs, "array_condition_number"), float), rtol=1e-6
     )
@@ -55,7 +55,8 @@ def test_drift_holds_the_arrays_condition_numbers(report, folder):
 def test_slider_changes_k_and_the_sky_shows_an_orthonormal_basis(report, folder):
     records = map(json.loads, (folder / "records.jsonl").read_text().splitlines())
     epochs, pictures = [record for record in records if record["type"] == "epoch"], set()
-    for place in (25, 40):
+    usable = [place for place, epoch in enumerate(epochs) if epoch["status"] == "ok"]
+    for place in (usable[10], usable[-10]):
         report.page.locator("#slider").fill(str(place))
         report.drawn()
         assert f"Epoch {epochs[place]['epoch']}," in report.page.inner_text("#reading")
@@ -87,7 +88,7 @@ def test_narrow_page_does_not_scroll_sideways(report):
 
 
 def test_names_stay_text_in_the_report_and_the_plan(tab, tmp_path):
-    name = table(EVENTS)[0]["pulsar"]
+    name = table(EVENTS)[-1]["pulsar"]
     (tmp_path / "events.csv").write_text(EVENTS.read_text().replace(name, HOSTILE))
     run("replay", tmp_path / "events.csv", "--out", tmp_path / "run", "--report")
     run("plan", tmp_path / "events.csv", "--out", tmp_path / "plan")

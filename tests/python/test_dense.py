@@ -76,7 +76,13 @@ def test_noise_covariance_is_the_scatter_of_the_clean_modes():
             columns.append(ptamodes.reduce(pulsars, **flags).data)
             pulsar.residuals[row] = 0
     modes, matrix = ptamodes.reduce(pulsars, **flags), np.array(columns).T
-    np.testing.assert_allclose(matrix @ matrix.T, modes.noise, atol=1e-4)
+    # The noise also holds what clock and ephemeris errors as wide as their prior would leak.
+    nuisance = [
+        np.kron([1, *np.sqrt(3) * p.pos], fourier(p.toas, 3, span(pulsars))) / p.toaerrs[:, None]
+        for p in pulsars
+    ]
+    leak = matrix @ np.vstack(nuisance) * 1e-3 / np.sqrt(4 * np.pi)
+    np.testing.assert_allclose(matrix @ matrix.T + leak @ leak.T, modes.noise, atol=1e-7)
     for pulsar, block, response in zip(pulsars, np.split(matrix, 9, axis=1), modes.response, strict=True):
         expected = block / pulsar.toaerrs @ fourier(pulsar.toas, 2, span(pulsars))
         np.testing.assert_allclose(response, expected, atol=1e-6 * abs(modes.response).max())

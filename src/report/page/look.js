@@ -82,7 +82,7 @@ function raster(width, height, fill) {
 function write(ctx, text, x, y, colour, { align = "center", size = 12, halo = null, most } = {}) {
   Object.assign(ctx, { font: `${size}px ${FONT}`, textAlign: align, textBaseline: "middle" });
   if (halo) {
-    Object.assign(ctx, { strokeStyle: halo, lineWidth: 3, lineJoin: "round" });
+    Object.assign(ctx, { strokeStyle: halo, lineWidth: 4, lineJoin: "round" });
     ctx.strokeText(text, x, y, most);
   }
   ctx.fillStyle = colour;

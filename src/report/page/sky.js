@@ -99,7 +99,7 @@ function graticule(ctx, look, at) {
   }
   for (let longitude = 60; longitude < 360; longitude += 60) {
     const [x, y] = at(longitude, 0);
-    write(ctx, `${longitude}°`, x, y + 9, look.ink, { size: 10, halo: `${look.paper}99` });
+    write(ctx, `${longitude}°`, x, y + 9, look.ink, { size: 10, halo: `${look.paper}dd` });
   }
 }
 
@@ -121,6 +121,6 @@ function nameDots(ctx, look, dots, width) {
     const [half, gap] = [3.3 * text.length + 1, (tag ? 5.5 : radius) + 1];
     const places = [[0, -gap - 7], [0, gap + 7], [gap + half, 0], [-gap - half, 0]];
     const place = places.find(([across, down]) => claim([x + across, y + down, half, 6]));
-    if (place) write(ctx, text, x + place[0], y + place[1], look.ink, { size: 11, halo: `${look.paper}cc` });
+    if (place) write(ctx, text, x + place[0], y + place[1], look.ink, { size: 11, halo: look.paper });
   }
 }

@@ -26,6 +26,6 @@ const METRICS = {
 /** Settings that shaped a page's numbers, as a line of flags. */
 function settingsLine(settings) {
   const given = Object.entries(settings).filter(([, value]) => value != null && `${value}` !== "");
-  const flags = given.map(([name, value]) => `--${name.replaceAll("_", "-")}\u00a0${value}`);
-  return el("p", { className: "muted" }, `Settings: ${flags.join("  ")}`);
+  const flags = given.map(([name, value]) => `--${name.replaceAll("_", "-")} ${value} `);
+  return el("p", { className: "muted" }, "Settings: ", ...flags.map((flag) => el("span", { className: "flag" }, flag)));
 }
