@@ -141,7 +141,7 @@ fn unreadable(line: &str, error: &serde_json::Error) -> Error {
     let help = if error.is_eof() {
         "the file is cut off: copy it again"
     } else {
-        "correct the JSON, in which NaN and Infinity do not exist"
+        "correct the JSON, which allows no NaN, Infinity, comment or trailing comma"
     };
     Error::value("the JSON", format!("`{near}`"), &format!("which cannot be read: {cause}"), help)
 }

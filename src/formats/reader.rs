@@ -16,6 +16,9 @@ use crate::{Error, Name, Result};
 /// TOAs from which a file's typical magnitudes are judged.
 const SAMPLE: usize = 1000;
 
+/// A spreadsheet's dates stay below this until 2036, and few arrays' MJDs end below it, in 1995.
+const SPREADSHEET_DAYS: f64 = 50_000.0;
+
 /// What a file may not say of itself.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -126,6 +129,7 @@ impl<R: Receiver> Reading<'_, R> {
 
     fn finish(mut self) -> Understood {
         let (residuals, errors) = self.sample.into_iter().unzip();
+        let span = self.understood.span;
         let mut warn = |warning: String| self.understood.warnings.push(warning);
         if let (Some(residual), Some(error)) = (median(residuals), median(errors)) {
             if !(1e-9..=1e-3).contains(&error) {
@@ -137,6 +141,12 @@ impl<R: Receiver> Reading<'_, R> {
                     "the typical residual is {residual:.1e} s and its error {error:.1e} s: check their units"
                 ));
             }
+        }
+        if let Some((_, last)) = span.filter(|(_, last)| last.days() < SPREADSHEET_DAYS) {
+            warn(format!(
+                "read as MJDs, the times end in {:.0}: if they are a spreadsheet's day numbers, add 15018",
+                last.year().floor()
+            ));
         }
         if self.parser.guessed_encoding {
             warn("some names are not UTF-8, and were read as Windows-1252".to_owned());

@@ -47,3 +47,14 @@ def test_sampler_finds_the_posterior(archive, name, tmp_path):
 def test_plain_numpy_gives_the_packages_likelihood(archive):
     expected = ptamodes.load(archive).likelihood()([-14.0, 4.0])
     assert float(example("plain_numpy.py", archive, -14, 4)) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::ptamodes.InputWarning")
+def test_manuals_python_runs(tmp_path, monkeypatch):
+    (tmp_path / "fixtures").symlink_to(ROOT / "fixtures")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in (ROOT / "docs/python.md").read_text().split("```python\n")[1:]:
+        exec(block.split("```")[0], names)
+    assert names["low"] < -14.3 < names["high"]
+    assert names["modes"].likelihood()([-14.3, 13 / 3]) == pytest.approx(names["value"], abs=1e-5)

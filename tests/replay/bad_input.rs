@@ -157,3 +157,16 @@ fn oversized_input_is_refused_by_its_limit() {
         &["night.csv:3", "limit of 1000000"],
     );
 }
+
+#[test]
+fn json_below_a_comment_is_not_taken_for_a_table() {
+    let event = r#"{"type": "toa", "pulsar": "J0030+0451", "mjd": 55000, "residual_s": 0, "error_s": 1e-6}"#;
+    refuses("night.jsonl", format!("// tonight\n{event}\n"), &["night.jsonl:2", "this is JSON"]);
+}
+
+#[test]
+fn a_spreadsheets_day_numbers_draw_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write("sheet.csv", "pulsar,date,residual_us,error_us\nJ0030+0451,43982.5,1,1\n");
+    assert_mentions(&scratch.ok(&["replay", "sheet.csv"]).stderr, &["end in 1979", "add 15018"]);
+}

@@ -55,6 +55,10 @@ pub(in crate::formats) fn find_header(
         if bytes == b"FORMAT 1" {
             return Err(tim_file().at_line(number));
         }
+        if bytes == b"[" || bytes.starts_with(b"{\"") || bytes.starts_with(b"[{") {
+            let help = "remove the lines above it: JSON has no titles or comments";
+            return Err(Error::invalid("this is JSON, but the file does not start so", help).at_line(number));
+        }
         let comment = is_comment(&bytes);
         if comment && first_comment.is_none() {
             first_comment = Some(bytes.clone());
