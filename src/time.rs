@@ -94,6 +94,13 @@ impl Mjd {
         DAYS.contains(&days).then(|| Self(days * DAY_NS + ns))
     }
 
+    /// `days` and `fraction` / 10^`places`, as `parse_plain` reads their digits.
+    #[inline]
+    pub(crate) fn from_decimal(days: u64, fraction: u64, places: usize) -> Option<Self> {
+        let (days, ns) = (days as i64, fraction_ns(fraction, places)?);
+        DAYS.contains(&days).then(|| Self(days * DAY_NS + ns))
+    }
+
     fn checked(ns: i128) -> Option<Self> {
         let ns = i64::try_from(ns).ok()?;
         DAYS.contains(&ns.div_euclid(DAY_NS)).then_some(Self(ns))
@@ -140,10 +147,12 @@ pub(crate) fn days_to_ns(days: f64) -> i64 {
     (days as i64).saturating_mul(DAY_NS).saturating_add((days.fract() * DAY_NS as f64).round() as i64)
 }
 
-/// Whole days and nanoseconds of `digits[.digits]`.
+/// The decimal places of a day that bear on its nanoseconds.
+const PLACES: usize = 16;
+
+/// The nanoseconds in `fraction` / 10^`places` days.
 #[inline]
-fn plain_days(text: &[u8]) -> Option<(i64, i64)> {
-    const PLACES: usize = 16;
+fn fraction_ns(fraction: u64, places: usize) -> Option<i64> {
     const POWERS: [u64; PLACES + 1] = {
         let mut powers = [1; PLACES + 1];
         let mut i = 1;
@@ -153,6 +162,13 @@ fn plain_days(text: &[u8]) -> Option<(i64, i64)> {
         }
         powers
     };
+    // A day is 864 × 10¹¹ ns, and the product counts 10⁻¹⁶ days.
+    Some(((POWERS[PLACES.checked_sub(places)?] * fraction * 864 + 50_000) / 100_000) as i64)
+}
+
+/// Whole days and nanoseconds of `digits[.digits]`.
+#[inline]
+fn plain_days(text: &[u8]) -> Option<(i64, i64)> {
     let number = |digits: &[u8]| {
         digits.iter().try_fold(0u64, |sum, byte| {
             let digit = byte.wrapping_sub(b'0');
@@ -168,9 +184,7 @@ fn plain_days(text: &[u8]) -> Option<(i64, i64)> {
     if !beyond.iter().all(u8::is_ascii_digit) {
         return None;
     }
-    // A day is 864 × 10¹¹ ns, and the fraction counts 10⁻¹⁶ days.
-    let ns = (number(kept)? * POWERS[PLACES - kept.len()] * 864 + 50_000) / 100_000;
-    Some((number(&text[..point])? as i64, ns as i64))
+    Some((number(&text[..point])? as i64, fraction_ns(number(kept)?, kept.len())?))
 }
 
 /// As [`plain_days`], and also with a sign or an exponent, which moves the point and loses no digit.

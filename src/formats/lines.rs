@@ -72,10 +72,7 @@ impl<'a> Lines<'a> {
     #[inline]
     pub(super) fn next(&mut self) -> Result<Option<Line<'_>>> {
         let (length, ended) = loop {
-            if self.after_return && self.start < self.end {
-                self.start += usize::from(self.buffer[self.start] == b'\n');
-                self.after_return = false;
-            }
+            self.finish_line_end();
             if let Some(length) = memchr::memchr2(b'\n', b'\r', &self.buffer[self.start..self.end]) {
                 self.after_return = self.buffer[self.start + length] == b'\r';
                 break (length, true);
@@ -94,6 +91,26 @@ impl<'a> Lines<'a> {
         self.start += length + usize::from(ended);
         self.number += 1;
         Ok(Some(Line { bytes: &self.buffer[self.previous.0..][..length], number: self.number, ended }))
+    }
+
+    /// The next lines, as far as they have been read and no further than a line may reach.
+    pub(super) fn buffered(&mut self) -> &[u8] {
+        self.finish_line_end();
+        &self.buffer[self.start..self.end.min(self.start + limits::LINE_BYTES)]
+    }
+
+    /// Passes over the first `count` of those lines, which are `length` long with their ends.
+    pub(super) fn skip(&mut self, count: u64, length: usize) {
+        self.number += count;
+        self.start += length;
+    }
+
+    #[inline]
+    fn finish_line_end(&mut self) {
+        if self.after_return && self.start < self.end {
+            self.start += usize::from(self.buffer[self.start] == b'\n');
+            self.after_return = false;
+        }
     }
 
     /// The line just given out, again.

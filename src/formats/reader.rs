@@ -9,7 +9,7 @@ use super::fields::RowParser;
 use super::lines::Lines;
 use super::{columnar, input, ipc, json, table};
 use crate::noise::NoiseBook;
-use crate::stream::{Design, Event, median};
+use crate::stream::{Design, Event, Sample, Template, median};
 use crate::time::Mjd;
 use crate::{Error, Name, Result};
 
@@ -38,6 +38,11 @@ pub struct ReadOptions {
 pub(crate) trait Receiver {
     /// An event, from this line or row.
     fn event(&mut self, event: Event, line: u64) -> Result<()>;
+
+    /// As many of the first of these TOAs as it can take at once. It says how many; the next goes to `event`.
+    fn bulk(&mut self, _templates: &mut [Template], _samples: &[Sample]) -> usize {
+        0
+    }
 
     /// A row that `skip_bad` left out.
     fn skipped(&mut self, error: Error) -> Result<()> {
@@ -107,15 +112,45 @@ impl<R: Receiver> Reading<'_, R> {
         };
         self.understood.events += 1;
         if let Event::Toa(toa) = &event {
-            let (first, last) = self.understood.span.unwrap_or((toa.mjd, toa.mjd));
-            self.understood.span = Some((first.min(toa.mjd), last.max(toa.mjd)));
-            if self.sample.len() < SAMPLE {
-                self.sample.push((toa.residual_s.abs(), toa.error_s));
+            self.note([(toa.mjd, toa.residual_s, toa.error_s)].into_iter());
+        }
+        self.pass_on(event, line)
+    }
+
+    /// Passes on the TOAs of consecutive rows, from the line `first`.
+    pub(super) fn samples(
+        &mut self,
+        templates: &mut [Template],
+        samples: &[Sample],
+        first: u64,
+    ) -> Result<()> {
+        self.understood.events += samples.len() as u64;
+        self.note(samples.iter().map(|sample| (sample.mjd, sample.residual_s, sample.error_s)));
+        let mut at = 0;
+        while at < samples.len() {
+            at += self.receiver.bulk(templates, &samples[at..]);
+            if let Some(sample) = samples.get(at) {
+                self.pass_on(templates[sample.template as usize].fill(sample).into(), first + at as u64)?;
+                at += 1;
             }
         }
+        Ok(())
+    }
+
+    #[inline]
+    fn pass_on(&mut self, event: Event, line: u64) -> Result<()> {
         self.receiver
             .event(event, line)
             .map_err(|error| if error.pulsar().is_some() { error } else { error.at_line(line) })
+    }
+
+    /// Notes the span and the magnitudes of TOAs: their times, residuals and errors.
+    #[inline]
+    fn note(&mut self, toas: impl Iterator<Item = (Mjd, f64, f64)> + Clone) {
+        let times = toas.clone().map(|(mjd, ..)| (mjd, mjd)).chain(self.understood.span);
+        self.understood.span = times.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let wanted = toas.take(SAMPLE - self.sample.len());
+        self.sample.extend(wanted.map(|(_, residual, error)| (residual.abs(), error)));
     }
 
     /// Notes what a table's columns were taken for.

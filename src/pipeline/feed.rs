@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::formats::Receiver;
 use crate::noise::NoiseBook;
-use crate::stream::{Event, Processor, Record};
+use crate::stream::{Event, Processor, Record, Sample, Template};
 use crate::{Error, ErrorKind, Name, Result};
 
 /// Where records go.
@@ -83,6 +83,10 @@ impl Receiver for Feed<'_> {
             }
             Err(error) => Err(error),
         }
+    }
+
+    fn bulk(&mut self, templates: &mut [Template], samples: &[Sample]) -> usize {
+        self.processor.push_bulk(templates, samples)
     }
 
     fn skipped(&mut self, error: Error) -> Result<()> {

@@ -90,13 +90,23 @@ pub(crate) struct EpochBuffer {
 }
 
 impl EpochBuffer {
-    /// Adds a TOA, join or leave.
-    #[inline]
-    pub(crate) fn add(&mut self, slot: usize, event: Event) {
+    #[inline(always)]
+    fn of(&mut self, slot: usize) -> &mut Pending {
         if self.pending.len() <= slot {
             self.pending.resize_with(slot + 1, Pending::default);
         }
-        let pending = &mut self.pending[slot];
+        &mut self.pending[slot]
+    }
+
+    #[inline(always)]
+    pub(super) fn toas_of(&mut self, slot: usize) -> &mut Vec<Toa> {
+        &mut self.of(slot).toas
+    }
+
+    /// Adds a TOA, join or leave.
+    #[inline]
+    pub(crate) fn add(&mut self, slot: usize, event: Event) {
+        let pending = self.of(slot);
         match event {
             Event::Toa(toa) => pending.toas.push(toa),
             Event::Join(join) => {

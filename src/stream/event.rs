@@ -1,10 +1,16 @@
 //! The five kinds of event.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
 use crate::sky::Direction;
 use crate::time::Mjd;
 use crate::{Error, Name, Result, limits};
+
+// These bounds keep 1/σ², and every sum of it, finite.
+pub(super) const RESIDUALS_S: RangeInclusive<f64> = -1e6..=1e6;
+pub(super) const ERRORS_S: RangeInclusive<f64> = 1e-18..=1e6;
 
 /// One thing that happened to the array. Results depend on the set of events, never on their order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -124,8 +130,7 @@ impl Toa {
 
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        // The bounds keep 1/σ², and every sum of it, finite.
-        if !(-1e6..=1e6).contains(&self.residual_s) {
+        if !RESIDUALS_S.contains(&self.residual_s) {
             let help = "give a finite residual in seconds, or leave the row out";
             return Err(Error::value(
                 "residual_s",
@@ -134,7 +139,7 @@ impl Toa {
                 help,
             ));
         }
-        if !(1e-18..=1e6).contains(&self.error_s) {
+        if !ERRORS_S.contains(&self.error_s) {
             let fault =
                 if self.error_s > 0.0 { "which is not a possible error" } else { "which is not positive" };
             let help = "give the TOA's uncertainty, above zero, or leave the row out";

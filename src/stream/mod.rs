@@ -31,6 +31,7 @@ pub(crate) use digest::{Digest, EpochBuffer, rival_joins};
 pub use event::{Event, Join, Leave, Retract, Toa, Watermark};
 pub(crate) use ledger::Ledger;
 pub use processor::{Counts, Pace, Processor};
+pub(crate) use processor::{Sample, Template};
 pub use record::{ArrayRecord, Change, EpochRecord, Member, Observation, Record, Status};
 pub(crate) use registry::{Pulsar, Registry};
 pub(crate) use roster::{Roster, median};

@@ -1,6 +1,7 @@
 //! The state machine: holds events until their epoch closes, then gives out its records.
 
 mod admit;
+mod bulk;
 mod close;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -8,6 +9,7 @@ use std::collections::{BTreeMap, VecDeque};
 use foldhash::HashMap;
 use serde::Serialize;
 
+pub(crate) use self::bulk::{Sample, Template};
 use super::sources::Sources;
 use super::{EpochBuffer, Event, Join, Ledger, Record, Registry, Roster, Settings, Toa};
 use crate::noise::NoiseBook;

@@ -52,10 +52,13 @@ impl Registry {
     /// The place in [`Self::pulsars`] of the pulsar called `name`.
     #[inline]
     pub(crate) fn slot(&mut self, name: &Name) -> Result<usize> {
-        match self.slots.get(name) {
-            Some(&slot) => Ok(slot),
-            None => self.enrol(name),
-        }
+        self.known_slot(name).map_or_else(|| self.enrol(name), Ok)
+    }
+
+    /// As `slot`, for a name that has been met.
+    #[inline]
+    pub(crate) fn known_slot(&self, name: &Name) -> Option<usize> {
+        self.slots.get(name).copied()
     }
 
     /// The shared key of the pulsar called `name`.

@@ -1,14 +1,18 @@
 //! Text tables: CSV and its kin, NANOGrav's `.res`, and tempo2's general2 output.
 
 mod header;
+mod rapid;
+mod scan;
 mod split;
 
 use self::header::{GENERAL2_END, GENERAL2_START};
 pub(super) use self::header::{Header, find_header};
+use self::rapid::Rapid;
 pub(super) use self::split::Splitter;
 use super::columns::Field;
 use super::lines::{Lines, decode};
 use super::reader::{Reading, Receiver};
+use crate::stream::Event;
 use crate::{Error, Name, Result};
 
 pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> Result<()> {
@@ -21,8 +25,15 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
     reading.describe(&header.layout);
     reading.understood.format = header.describe();
     let mut splitter = Splitter::new(&header);
-    let mut inside = true;
-    while let Some(line) = lines.next()? {
+    let (mut rapid, mut inside) = (Rapid::new(&header), true);
+    loop {
+        if let Some(rapid) = &mut rapid {
+            let length = rapid.read(lines.buffered(), &mut splitter.last);
+            reading.samples(&mut rapid.templates, &rapid.samples, lines.number() + 1)?;
+            lines.skip(rapid.samples.len() as u64, length);
+        }
+        rapid.take_if(|rapid| rapid.is_useless());
+        let Some(line) = lines.next()? else { break };
         let (number, ended) = (line.number, line.ended || reading.receiver.is_whole());
         if header.general2 {
             let marked = |marker: &str| line.bytes.trim_ascii().starts_with(marker.as_bytes());
@@ -33,7 +44,11 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
             }
         }
         let event = if ended && let Some(cells) = splitter.plain(line.bytes) {
-            reading.parser.event(&cells, &header.layout)
+            let event = reading.parser.event(&cells, &header.layout);
+            if let (Some(rapid), Ok(Event::Toa(toa))) = (&mut rapid, &event) {
+                rapid.learn(line.bytes, toa);
+            }
+            event
         } else {
             let first = line.bytes.to_vec();
             let Some(row) = splitter.general(first, &mut lines).map_err(|error| error.at_line(number))?

@@ -99,11 +99,24 @@ impl Shape {
     }
 }
 
+/// Of the last column so far: its shortest and longest cell, and whether all have an exponent.
+#[derive(Clone, Copy)]
+pub(super) struct Shapes(usize, usize, bool);
+
+impl Shapes {
+    #[inline(always)]
+    pub(super) fn note(&mut self, last: &[u8]) {
+        if !last.is_empty() {
+            let (Shape { length, exponent }, Self(shortest, longest, all)) = (Shape::of(last), *self);
+            *self = Self(shortest.min(length), longest.max(length), all && exponent);
+        }
+    }
+}
+
 /// Splits the rows below one header.
 pub(in crate::formats) struct Splitter<'a> {
     header: &'a Header,
-    /// Of the last column so far: its shortest and longest cell, and whether all have an exponent.
-    last: (usize, usize, bool),
+    pub(super) last: Shapes,
     /// The decimal mark that the numbers so far have used.
     mark: Option<u8>,
 }
@@ -111,7 +124,7 @@ pub(in crate::formats) struct Splitter<'a> {
 impl<'a> Splitter<'a> {
     pub(in crate::formats) fn new(header: &'a Header) -> Self {
         let mark = (header.separator == Separator::Byte(b',')).then_some(b'.');
-        Self { header, last: (usize::MAX, 0, true), mark }
+        Self { header, last: Shapes(usize::MAX, 0, true), mark }
     }
 
     /// The cells of an ordinary row, without copying. `None` leaves the row to [`Self::general`].
@@ -146,16 +159,8 @@ impl<'a> Splitter<'a> {
         if count != fields.len() || blank {
             return None;
         }
-        self.note(last);
+        self.last.note(last);
         Some(cells)
-    }
-
-    #[inline]
-    fn note(&mut self, last: &[u8]) {
-        if !last.is_empty() {
-            let (Shape { length, exponent }, (shortest, longest, all)) = (Shape::of(last), self.last);
-            self.last = (shortest.min(length), longest.max(length), all && exponent);
-        }
     }
 
     /// The cells of any row that starts with the line `first`; `None` for a comment or a blank row.
@@ -232,7 +237,7 @@ impl<'a> Splitter<'a> {
                 &format!("give every column a cell; {CUT_OFF}"),
             ));
         }
-        self.note(row.get(named.saturating_sub(1)).map_or(&[], |cell| &cell[..]));
+        self.last.note(row.get(named.saturating_sub(1)).map_or(&[], |cell| &cell[..]));
         Ok(cells)
     }
 
@@ -242,7 +247,7 @@ impl<'a> Splitter<'a> {
         let (Some(Some(_)), Some(cell)) = (layout.fields.last(), row.get(layout.fields.len() - 1)) else {
             return Ok(None);
         };
-        let (shape, (shortest, longest, exponents)) = (Shape::of(cell), self.last);
+        let (shape, Shapes(shortest, longest, exponents)) = (Shape::of(cell), self.last);
         if !cell.is_empty() && longest > 0 {
             let lost_exponent = exponents && (!shape.exponent || cell.ends_with(b"-0"));
             if lost_exponent || shortest == longest && shape.length < shortest {
