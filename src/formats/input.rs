@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::rc::Rc;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::thread::JoinHandle;
 
 use flate2::read::MultiGzDecoder;
@@ -138,23 +138,31 @@ impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Read for Watched<R, F> {
 /// SHA-256 on a thread of its own, so that it costs the reader only a copy.
 pub(crate) struct Hasher {
     chunks: SyncSender<Vec<u8>>,
+    /// Buffers to fill again, since new ones would each cost page faults.
+    spent: Receiver<Vec<u8>>,
     thread: JoinHandle<String>,
 }
 
 impl Hasher {
     pub(crate) fn start() -> Result<Self> {
-        let (chunks, received) = sync_channel::<Vec<u8>>(4);
+        let (chunks, received) = sync_channel::<Vec<u8>>(16);
+        let (back, spent) = channel();
         let thread = std::thread::Builder::new().spawn(move || {
             let mut hash = Sha256::new();
-            received.iter().for_each(|chunk| hash.update(&chunk));
+            for chunk in received {
+                hash.update(&chunk);
+                let _ = back.send(chunk);
+            }
             hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
         })?;
-        Ok(Self { chunks, thread })
+        Ok(Self { chunks, spent, thread })
     }
 
     pub(crate) fn update(&self, chunk: &[u8]) {
+        let mut copy = self.spent.try_recv().unwrap_or_default();
+        chunk.clone_into(&mut copy);
         // The thread ends only when `finish` drops the sender.
-        let _ = self.chunks.send(chunk.to_vec());
+        let _ = self.chunks.send(copy);
     }
 
     /// The hash, in hexadecimal.

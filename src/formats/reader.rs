@@ -9,7 +9,7 @@ use super::fields::RowParser;
 use super::lines::Lines;
 use super::{columnar, input, ipc, json, table};
 use crate::noise::NoiseBook;
-use crate::stream::{Design, Event, Sample, Template, median};
+use crate::stream::{Design, Event, Sample, Toa, median};
 use crate::time::Mjd;
 use crate::{Error, Name, Result};
 
@@ -39,9 +39,19 @@ pub(crate) trait Receiver {
     /// An event, from this line or row.
     fn event(&mut self, event: Event, line: u64) -> Result<()>;
 
-    /// As many of the first of these TOAs as it can take at once. It says how many; the next goes to `event`.
-    fn bulk(&mut self, _templates: &mut [Template], _samples: &[Sample]) -> usize {
-        0
+    /// As `event`, with the line on any error that is not about a whole pulsar.
+    #[inline]
+    fn row(&mut self, event: Event, line: u64) -> Result<()> {
+        self.event(event, line)
+            .map_err(|error| if error.pulsar().is_some() { error } else { error.at_line(line) })
+    }
+
+    /// The TOAs of consecutive rows, from the line `first`. Within a file, `templates` only grows.
+    fn samples(&mut self, templates: &[Toa], samples: &[Sample], first: u64) -> Result<()> {
+        samples
+            .iter()
+            .zip(first..)
+            .try_for_each(|(sample, line)| self.row(sample.toa(templates).into(), line))
     }
 
     /// A row that `skip_bad` left out.
@@ -114,34 +124,17 @@ impl<R: Receiver> Reading<'_, R> {
         if let Event::Toa(toa) = &event {
             self.note([(toa.mjd, toa.residual_s, toa.error_s)].into_iter());
         }
-        self.pass_on(event, line)
+        self.receiver.row(event, line)
     }
 
     /// Passes on the TOAs of consecutive rows, from the line `first`.
-    pub(super) fn samples(
-        &mut self,
-        templates: &mut [Template],
-        samples: &[Sample],
-        first: u64,
-    ) -> Result<()> {
+    pub(super) fn samples(&mut self, templates: &[Toa], samples: &[Sample], first: u64) -> Result<()> {
+        if samples.is_empty() {
+            return Ok(());
+        }
         self.understood.events += samples.len() as u64;
         self.note(samples.iter().map(|sample| (sample.mjd, sample.residual_s, sample.error_s)));
-        let mut at = 0;
-        while at < samples.len() {
-            at += self.receiver.bulk(templates, &samples[at..]);
-            if let Some(sample) = samples.get(at) {
-                self.pass_on(templates[sample.template as usize].fill(sample).into(), first + at as u64)?;
-                at += 1;
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn pass_on(&mut self, event: Event, line: u64) -> Result<()> {
-        self.receiver
-            .event(event, line)
-            .map_err(|error| if error.pulsar().is_some() { error } else { error.at_line(line) })
+        self.receiver.samples(templates, samples, first)
     }
 
     /// Notes the span and the magnitudes of TOAs: their times, residuals and errors.

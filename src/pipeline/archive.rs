@@ -108,7 +108,7 @@ impl Archive {
         for outcome in loaded {
             let ((contents, understood), file) = outcome?;
             let mut file = InputFile { understood, ..file };
-            feed.file.clone_from(&file.path);
+            feed.open(&file.path);
             feed.skipped.extend(contents.skipped);
             feed.noise(contents.noise)?;
             let mut toas = Vec::new();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::formats::Receiver;
 use crate::noise::NoiseBook;
-use crate::stream::{Event, Processor, Record, Sample, Template};
+use crate::stream::{Event, Homes, Processor, Record, Sample, Toa};
 use crate::{Error, ErrorKind, Name, Result};
 
 /// Where records go.
@@ -45,7 +45,8 @@ pub(super) struct Feed<'a> {
     pub(super) sink: &'a mut dyn Sink,
     pub(super) skipped: Vec<Error>,
     /// The file being read.
-    pub(super) file: String,
+    file: String,
+    homes: Homes,
     skip_bad: bool,
     /// By pulsar key: the file and line of its first event.
     firsts: BTreeMap<Name, (String, u64)>,
@@ -53,7 +54,13 @@ pub(super) struct Feed<'a> {
 
 impl<'a> Feed<'a> {
     pub(super) fn new(processor: Processor, sink: &'a mut dyn Sink, skip_bad: bool) -> Self {
-        Self { processor, sink, skipped: Vec::new(), file: String::new(), skip_bad, firsts: BTreeMap::new() }
+        let (skipped, file, homes, firsts) = Default::default();
+        Self { processor, sink, skipped, file, homes, skip_bad, firsts }
+    }
+
+    /// Starts on the file called `name`.
+    pub(super) fn open(&mut self, name: &str) {
+        (self.file, self.homes) = (name.to_owned(), Homes::default());
     }
 
     /// Places an error about a whole pulsar at its first event.
@@ -85,8 +92,14 @@ impl Receiver for Feed<'_> {
         }
     }
 
-    fn bulk(&mut self, templates: &mut [Template], samples: &[Sample]) -> usize {
-        self.processor.push_bulk(templates, samples)
+    fn samples(&mut self, templates: &[Toa], samples: &[Sample], first: u64) -> Result<()> {
+        let mut at = 0;
+        loop {
+            at += self.processor.push_bulk(templates, &samples[at..], &mut self.homes);
+            let Some(sample) = samples.get(at) else { return Ok(()) };
+            self.row(sample.toa(templates).into(), first + at as u64)?;
+            at += 1;
+        }
     }
 
     fn skipped(&mut self, error: Error) -> Result<()> {

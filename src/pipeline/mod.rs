@@ -7,6 +7,7 @@ mod models;
 pub(crate) mod plan;
 mod reduce;
 mod refit;
+mod relay;
 mod replay;
 mod run;
 mod warnings;

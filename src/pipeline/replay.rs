@@ -1,9 +1,12 @@
 //! Archives through the processor.
 
+use std::path::Path;
+
 use super::feed::Feed;
 use super::inputs::is_stdin;
+use super::relay::relay;
 use super::{Files, InputFile, Inputs, Models, Run, Sink};
-use crate::formats;
+use crate::formats::{self, Receiver, Understood};
 use crate::stream::{Pace, Record, Settings};
 use crate::{ErrorKind, Result};
 
@@ -21,7 +24,7 @@ pub(crate) fn replay_into(
     inputs: &Inputs,
     settings: &Settings,
     sink: &mut dyn Sink,
-    progress: &dyn Fn(u64, Option<u64>),
+    progress: &(dyn Fn(u64, Option<u64>) + Sync),
 ) -> Result<Run> {
     settings.check()?;
     let files = Files::find(inputs)?;
@@ -36,10 +39,14 @@ pub(crate) fn replay_into(
                 bytes += chunk;
                 progress(bytes, total);
             };
-            let outcome = InputFile::read(path, "events", advance, |bytes, name| {
-                feed.file = name.to_owned();
-                formats::read(bytes, name, &inputs.reading, &mut feed)
-            });
+            let name = InputFile::name(path);
+            feed.open(&name);
+            let outcome = if total.is_some() {
+                relay(&name, &mut feed, |relay| read_file(path, inputs, advance, relay))
+            } else {
+                // A pipe's records must not wait for a parcel to fill.
+                read_file(path, inputs, advance, &mut feed)
+            };
             let (understood, file) = outcome.map_err(|error| feed.locate(error))?;
             read.push(InputFile { understood, ..file });
         }
@@ -62,4 +69,15 @@ pub(crate) fn replay_into(
             outcome => outcome,
         },
     }
+}
+
+fn read_file(
+    path: &Path,
+    inputs: &Inputs,
+    progress: impl FnMut(u64),
+    receiver: &mut impl Receiver,
+) -> Result<(Understood, InputFile)> {
+    InputFile::read(path, "events", progress, |bytes, name| {
+        formats::read(bytes, name, &inputs.reading, receiver)
+    })
 }

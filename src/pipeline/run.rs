@@ -25,6 +25,11 @@ pub(crate) struct InputFile {
 }
 
 impl InputFile {
+    /// What messages call the file at `path`.
+    pub(super) fn name(path: &Path) -> String {
+        if is_stdin(path) { "<stdin>".to_owned() } else { path.display().to_string() }
+    }
+
     /// Gives the bytes of `path` and its name to `read`, hashing them on the way.
     pub(crate) fn read<T>(
         path: &Path,
@@ -32,13 +37,11 @@ impl InputFile {
         mut progress: impl FnMut(u64),
         read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
     ) -> Result<(T, Self)> {
-        let (source, name): (Box<dyn Read>, _) = if is_stdin(path) {
-            (Box::new(io::stdin()), "<stdin>".to_owned())
+        let name = Self::name(path);
+        let source: Box<dyn Read> = if is_stdin(path) {
+            Box::new(io::stdin())
         } else {
-            (
-                Box::new(std::fs::File::open(path).map_err(|error| Error::io(path, error))?),
-                path.display().to_string(),
-            )
+            Box::new(std::fs::File::open(path).map_err(|error| Error::io(path, error))?)
         };
         let (hasher, mut bytes) = (Hasher::start()?, 0);
         let mut watched = Watched::new(source, |chunk: &[u8]| {

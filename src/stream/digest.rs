@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 
 use super::registry::Pulsar;
-use super::{Counts, Event, Grid, Registry, Toa};
+use super::sample::Toas;
+use super::{Counts, Event, Grid, Registry, Sample, Toa};
 use crate::noise::{ECORR_WINDOW_S, WhiteNoise};
 use crate::sky::Direction;
 use crate::time::Mjd;
@@ -79,7 +80,7 @@ impl Digest {
 
 #[derive(Clone, Debug, Default)]
 struct Pending {
-    toas: Vec<Toa>,
+    toas: Toas,
     changes: Vec<(Step, Name)>,
 }
 
@@ -99,7 +100,7 @@ impl EpochBuffer {
     }
 
     #[inline(always)]
-    pub(super) fn toas_of(&mut self, slot: usize) -> &mut Vec<Toa> {
+    pub(super) fn toas(&mut self, slot: usize) -> &mut Toas {
         &mut self.of(slot).toas
     }
 
@@ -108,7 +109,9 @@ impl EpochBuffer {
     pub(crate) fn add(&mut self, slot: usize, event: Event) {
         let pending = self.of(slot);
         match event {
-            Event::Toa(toa) => pending.toas.push(toa),
+            Event::Toa(toa) => {
+                pending.toas.push(toa);
+            }
             Event::Join(join) => {
                 let step = Step::Join { mjd: join.mjd, weight: join.weight, position: join.position };
                 pending.changes.push((step, join.pulsar));
@@ -119,7 +122,7 @@ impl EpochBuffer {
     }
 
     /// The TOAs of each slot.
-    pub(crate) fn toas_mut(&mut self) -> impl Iterator<Item = (usize, &mut Vec<Toa>)> {
+    pub(super) fn toas_mut(&mut self) -> impl Iterator<Item = (usize, &mut Toas)> {
         self.pending.iter_mut().map(|pending| &mut pending.toas).enumerate()
     }
 
@@ -127,7 +130,9 @@ impl EpochBuffer {
     pub(crate) fn append(&mut self, other: Self) {
         self.pending.resize_with(self.pending.len().max(other.pending.len()), Pending::default);
         for (ours, theirs) in self.pending.iter_mut().zip(other.pending) {
-            ours.toas.extend(theirs.toas);
+            for toa in theirs.toas.whole() {
+                ours.toas.push(toa);
+            }
             ours.changes.extend(theirs.changes);
         }
     }
@@ -136,7 +141,7 @@ impl EpochBuffer {
     pub(crate) fn into_series(self, registry: &Registry, counts: &mut Counts) -> Vec<(Name, Vec<Toa>)> {
         let series = self.pending.into_iter().zip(registry.pulsars()).map(|(mut pending, pulsar)| {
             counts.repeated += pending.sort_unique();
-            let Pending { mut toas, changes } = pending;
+            let (mut toas, changes): (Vec<_>, _) = (pending.toas.whole().collect(), pending.changes);
             toas.retain(|toa| {
                 let passed = &changes[..changes.partition_point(|(step, _)| step.mjd() <= toa.mjd)];
                 let barred = matches!(passed.last(), Some((Step::Leave(_), _)));
@@ -172,30 +177,28 @@ pub(crate) fn rival_joins(pulsar: &Name, mjd: Mjd) -> Error {
 }
 
 impl Pending {
-    /// Puts the events in the order that fixes every sum's rounding, and counts the repeats dropped.
+    /// Puts the events in order, and counts the repeats dropped.
     fn sort_unique(&mut self) -> u64 {
-        let events = self.toas.len() + self.changes.len();
-        if !self.toas.is_sorted_by(|a, b| a.mjd < b.mjd) {
-            self.toas.sort_unstable_by(|a, b| a.content_order(b).then_with(|| a.pulsar.cmp(&b.pulsar)));
-            self.toas.dedup_by(|a, b| a.content_order(b).is_eq());
-        }
+        let events = self.toas.samples.len() + self.changes.len();
+        self.toas.sort_unique();
         self.changes.sort_by(|a, b| a.0.order(&b.0).then_with(|| a.1.cmp(&b.1)));
         self.changes.dedup_by(|a, b| a.0 == b.0);
-        (events - self.toas.len() - self.changes.len()) as u64
+        (events - self.toas.samples.len() - self.changes.len()) as u64
     }
 
     fn activity(&self, pulsar: &Pulsar, grid: &Grid, epoch: i64) -> Result<Option<Activity>> {
-        let first_toa = self.toas.first().map(|toa| (toa.mjd, &toa.pulsar));
+        let Toas { templates, samples } = &self.toas;
+        let first_toa = samples.first().map(|toa| (toa.mjd, &templates[toa.template as usize].pulsar));
         let first_change = self.changes.first().map(|(step, name)| (step.mjd(), name));
         let Some((_, name)) = first_toa.into_iter().chain(first_change).min() else {
             return Ok(None);
         };
         let mut steps = Vec::new();
-        let mut rest = &self.toas[..];
+        let mut rest = &samples[..];
         for change in self.changes.iter().map(|(step, _)| Some(*step)).chain([None]) {
             let before = change.map_or(rest.len(), |step| rest.partition_point(|toa| toa.mjd < step.mjd()));
             for run in rest[..before].chunk_by(|a, b| b.mjd.ns() - a.mjd.ns() <= grid.leave_after_ns) {
-                steps.push(Step::Observed(sum_run(run, pulsar, grid.start(epoch))?));
+                steps.push(Step::Observed(sum_run(run, templates, pulsar, grid.start(epoch))?));
             }
             rest = &rest[before..];
             steps.extend(change);
@@ -224,16 +227,17 @@ impl Group<'_> {
 }
 
 /// The generalised least-squares sums of some TOAs, of which there is at least one.
-fn sum_run(toas: &[Toa], pulsar: &Pulsar, start: Mjd) -> Result<Run> {
+fn sum_run(toas: &[Sample], templates: &[Toa], pulsar: &Pulsar, start: Mjd) -> Result<Run> {
     let mut sums = [0.0; 3];
     let mut groups: Vec<Group> = Vec::new();
     for toa in toas {
-        let by_backend = !pulsar.noise.white.is_empty();
-        let place = match groups.iter().position(|group| !by_backend || *group.backend == toa.backend) {
+        let (by_backend, backend) =
+            (!pulsar.noise.white.is_empty(), &templates[toa.template as usize].backend);
+        let place = match groups.iter().position(|group| !by_backend || group.backend == backend) {
             Some(place) => place,
             None => {
-                let white = pulsar.noise.white_noise(toa.backend.as_deref())?;
-                groups.push(Group { backend: &toa.backend, white, first: toa.mjd, sums: [0.0; 3] });
+                let white = pulsar.noise.white_noise(backend.as_deref())?;
+                groups.push(Group { backend, white, first: toa.mjd, sums: [0.0; 3] });
                 groups.len() - 1
             }
         };

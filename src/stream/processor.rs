@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, VecDeque};
 use foldhash::HashMap;
 use serde::Serialize;
 
-pub(crate) use self::bulk::{Sample, Template};
+pub(crate) use self::bulk::Homes;
 use super::sources::Sources;
 use super::{EpochBuffer, Event, Join, Ledger, Record, Registry, Roster, Settings, Toa};
 use crate::noise::NoiseBook;

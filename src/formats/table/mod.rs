@@ -29,7 +29,7 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
     loop {
         if let Some(rapid) = &mut rapid {
             let length = rapid.read(lines.buffered(), &mut splitter.last);
-            reading.samples(&mut rapid.templates, &rapid.samples, lines.number() + 1)?;
+            reading.samples(&rapid.templates, &rapid.samples, lines.number() + 1)?;
             lines.skip(rapid.samples.len() as u64, length);
         }
         rapid.take_if(|rapid| rapid.is_useless());

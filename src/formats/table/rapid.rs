@@ -5,11 +5,11 @@
 use foldhash::HashMap;
 
 use super::Header;
-use super::scan::{digits, number, piece};
+use super::scan::{Window, date, number, piece};
 use super::split::{Separator, Shapes};
 use crate::formats::columns::{Field, Form};
 use crate::limits;
-use crate::stream::{Sample, Template, Toa};
+use crate::stream::{Sample, Toa};
 use crate::time::Mjd;
 
 /// Bounds the memory that a table of ever new names can take.
@@ -26,7 +26,7 @@ pub(super) struct Rapid {
     /// By node: the template of the rows whose cells end there.
     leaves: Vec<Option<u32>>,
     misses: usize,
-    pub(super) templates: Vec<Template>,
+    pub(super) templates: Vec<Toa>,
     pub(super) samples: Vec<Sample>,
 }
 
@@ -80,10 +80,10 @@ impl Rapid {
                 self.leaves.len() as u32 - 1
             }))
         };
-        let padded = [line, &[b'\n'; 17]].concat();
+        let padded = [line, &[b'\n'; size_of::<Window>()]].concat();
         if let Some(row) = row(&self.columns, self.separator, &padded, 0, grow) {
             self.leaves[row.sample.template as usize].get_or_insert_with(|| {
-                self.templates.push(Template::new(toa.clone()));
+                self.templates.push(toa.clone());
                 self.templates.len() as u32 - 1
             });
         }
@@ -109,7 +109,8 @@ fn row<'a>(
     if matches!(text.get(at)?, b'#' | ..=b' ') {
         return None;
     }
-    let (mut node, mut mjd, mut residual_s, mut error_s, mut freq_mhz) = (0, Mjd::from_ns(0), 0.0, 0.0, None);
+    let (mut node, mut mjd, mut residual_s, mut error_s, mut freq_mhz) =
+        (0, Mjd::from_ns(0), 0.0, 0.0, f64::NAN);
     let mut start = at;
     for (place, &(field, shift)) in columns.iter().enumerate() {
         if place > 0 {
@@ -117,23 +118,23 @@ fn row<'a>(
             at += 1;
         }
         start = at;
+        let cell: &Window = text.get(at..)?.first_chunk()?;
         match field {
             Some(Field::Time) => {
-                let (days, point) = digits(text, at, 0)?;
-                let (fraction, end) =
-                    if text[point] == b'.' { digits(text, point + 1, 0)? } else { (0, point) };
-                (point == at + 5).then_some(())?;
-                (mjd, at) = (Mjd::from_decimal(days, fraction, end.saturating_sub(point + 1))?, end);
+                let (days, fraction, places, length) = date(cell)?;
+                (mjd, at) = (Mjd::from_decimal(days, fraction, places)?, at + length);
             }
-            Some(Field::Residual) => (residual_s, at) = number(text, at, shift)?,
-            Some(Field::Error) => (error_s, at) = number(text, at, shift)?,
+            Some(Field::Residual) => {
+                (residual_s, at) = number(cell, shift).map(|(value, n)| (value, at + n))?
+            }
+            Some(Field::Error) => (error_s, at) = number(cell, shift).map(|(value, n)| (value, at + n))?,
             Some(Field::Frequency) => {
-                if let Some((value, end)) = number(text, at, shift) {
-                    (freq_mhz, at) = (Some(value), end);
+                if let Some((value, length)) = number(cell, shift) {
+                    (freq_mhz, at) = (value, at + length);
                 }
             }
             _ => loop {
-                let (bytes, length) = piece(text, at, separator)?;
+                let (bytes, length) = piece(text.get(at..)?.first_chunk()?, separator);
                 if field.is_some() {
                     node = follow(node, bytes)?;
                 }

@@ -1,4 +1,4 @@
-//! Numbers and cells, read a word at a time. Each gives `None` for anything unusual, or near the text's end.
+//! Numbers and cells, read a word at a time. Anything unusual gives `None`, or stops short of the cell's end.
 
 const TENS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
 
@@ -20,72 +20,95 @@ const fn each_byte(byte: u8) -> u64 {
     u64::from_le_bytes([byte; 8])
 }
 
+/// The text from a cell's start on. Its fixed size spares every read a check.
+pub(super) type Window = [u8; 48];
+
 #[inline(always)]
-fn word(text: &[u8], at: usize) -> Option<u64> {
-    Some(u64::from_le_bytes(*text.get(at..)?.first_chunk()?))
+fn word(text: &Window, at: usize) -> u64 {
+    u64::from_le_bytes(std::array::from_fn(|place| text[at + place]))
 }
 
-/// `before` with the digits from `at` on appended, and where they end. Past [`DIGITS`] it wraps.
+/// The value of the digits that start `word`, and how many they are.
 #[inline(always)]
-pub(super) fn digits(text: &[u8], mut at: usize, mut before: u64) -> Option<(u64, usize)> {
-    loop {
-        let values = word(text, at)? ^ each_byte(b'0');
-        let others = (values.wrapping_add(each_byte(0x76)) | values) & each_byte(0x80);
-        let count = others.trailing_zeros() / 8;
-        let ones = values.unbounded_shl(64 - 8 * count);
-        let pairs = (ones.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-        let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-        let eight = fours.wrapping_mul(10_000 << 32 | 1) >> 32;
-        before = before.wrapping_mul(TENS[count as usize]).wrapping_add(eight);
-        if others != 0 {
-            return Some((before, at + count as usize));
-        }
-        at += 8;
+fn leading(word: u64) -> (u64, usize) {
+    let values = word ^ each_byte(b'0');
+    let count = ((values.wrapping_add(each_byte(0x76)) | values) & each_byte(0x80)).trailing_zeros() / 8;
+    let ones = values.unbounded_shl(64 - 8 * count);
+    let pairs = (ones.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    (fours.wrapping_mul(10_000 << 32 | 1) >> 32, count as usize)
+}
+
+/// `before` with up to 19 digits from `at` on appended, and how many. Past [`DIGITS`] in all, it wraps.
+#[inline(always)]
+fn digits(text: &Window, at: usize, before: u64) -> (u64, usize) {
+    let append =
+        |before: u64, (value, count): (u64, usize)| before.wrapping_mul(TENS[count]).wrapping_add(value);
+    let first = leading(word(text, at));
+    let mut value = append(before, first);
+    if first.1 < 8 {
+        return (value, first.1);
     }
+    let second = leading(word(text, at + 8));
+    let mut count = 8 + second.1;
+    value = append(value, second);
+    while count < DIGITS && text[at + count].is_ascii_digit() {
+        value = append(value, (u64::from(text[at + count] - b'0'), 1));
+        count += 1;
+    }
+    (value, count)
 }
 
-/// The number at `at` times 10^`shift`, correctly rounded, and where it ends.
+/// The whole days of an MJD, its fraction's digits and their count, and its length.
 #[inline(always)]
-pub(super) fn number(text: &[u8], at: usize, shift: i32) -> Option<(f64, usize)> {
-    let negative = *text.get(at)? == b'-';
-    let start = at + usize::from(negative);
-    let (whole, point) = match *text.get(start..)? {
-        [digit @ b'0'..=b'9', b'.', ..] => (u64::from(digit - b'0'), start + 1),
-        _ => digits(text, start, 0)?,
+pub(super) fn date(text: &Window) -> Option<(u64, u64, usize, usize)> {
+    let (days, 5) = leading(word(text, 0)) else { return None };
+    if text[5] != b'.' {
+        return Some((days, 0, 0, 5));
+    }
+    let (fraction, places) = digits(text, 6, 0);
+    Some((days, fraction, places, 6 + places))
+}
+
+/// A number times 10^`shift`, correctly rounded, and its length.
+#[inline(always)]
+pub(super) fn number(text: &Window, shift: i32) -> Option<(f64, usize)> {
+    let start = usize::from(text[0] == b'-');
+    let (whole, count) = match text[start..] {
+        [digit @ b'0'..=b'9', b'.', ..] => (u64::from(digit - b'0'), 1),
+        _ => leading(word(text, start)),
     };
-    let (mantissa, mut end) =
-        if text[point] == b'.' { digits(text, point + 1, whole)? } else { (whole, point) };
-    let places = end.saturating_sub(point + 1);
-    if point == start || point - start + places > DIGITS {
+    let point = start + count;
+    let (mantissa, places, mut end) = match text[point] {
+        b'.' => {
+            let (mantissa, places) = digits(text, point + 1, whole);
+            (mantissa, places, point + 1 + places)
+        }
+        _ => (whole, 0, point),
+    };
+    if count == 0 || count + places > DIGITS {
         return None;
     }
-    let mut power = shift - places as i32;
-    if text[end] | 0x20 == b'e' {
-        let (sign, size, length) = match *text.get(end + 1..)? {
-            [sign, tens @ b'0'..=b'9', ones @ b'0'..=b'9', ..] => {
-                (sign, 10 * (tens - b'0') + (ones - b'0'), 4)
-            }
-            [sign, ones @ b'0'..=b'9', ..] => (sign, ones - b'0', 3),
-            _ => return None,
+    let mut power = places as i32 - shift;
+    if let [b'e' | b'E', sign @ (b'-' | b'+'), first @ b'0'..=b'9', second, ..] = text[end..] {
+        let (size, length) = match second {
+            b'0'..=b'9' => (10 * (first - b'0') + (second - b'0'), 4),
+            _ => (first - b'0', 3),
         };
-        power += match sign {
-            b'-' => -i32::from(size),
-            b'+' => i32::from(size),
-            _ => return None,
-        };
+        power += if sign == b'-' { i32::from(size) } else { -i32::from(size) };
         end += length;
     }
-    let size = over_power_of_ten(mantissa, usize::try_from(-power).ok()?)?;
-    Some((f64::from_bits(size.to_bits() | u64::from(negative) << 63), end))
+    let size = over_power_of_ten(mantissa, usize::try_from(power).ok()?, count + places <= 15)?;
+    Some((f64::from_bits(size.to_bits() | (start as u64) << 63), end))
 }
 
 /// `mantissa` / 10^`power`. The quotient has over 60 bits, and its last says whether anything remains, so
 /// that converting it rounds as the exact ratio would.
 #[inline(always)]
-fn over_power_of_ten(mantissa: u64, power: usize) -> Option<f64> {
+fn over_power_of_ten(mantissa: u64, power: usize, is_short: bool) -> Option<f64> {
     let fives = *FIVES.get(power)?;
     let two_to = |exponent: i32| f64::from_bits(((1023 + exponent) as u64) << 52);
-    if (mantissa | fives) >> f64::MANTISSA_DIGITS == 0 {
+    if is_short && fives >> f64::MANTISSA_DIGITS == 0 {
         return Some(mantissa as i64 as f64 / fives as i64 as f64 * two_to(-(power as i32)));
     }
     let (up, down) = ((mantissa | 1).leading_zeros(), fives.leading_zeros());
@@ -96,17 +119,17 @@ fn over_power_of_ten(mantissa: u64, power: usize) -> Option<f64> {
     Some((quotient | u64::from(remains)) as i64 as f64 * two_to(exponent))
 }
 
-/// Up to 16 bytes of the cell at `at`, and how many: fewer means that a separator, quote or line end is next.
+/// Up to 16 bytes of a cell, and how many: fewer means that a separator, quote or line end is next.
 #[inline(always)]
-pub(super) fn piece(text: &[u8], at: usize, separator: u8) -> Option<(u128, usize)> {
+pub(super) fn piece(text: &Window, separator: u8) -> (u128, usize) {
     let stops = |word: u64| {
         let zeros = |bytes: u64| bytes.wrapping_sub(each_byte(1)) & !bytes;
         // Every control character stops a piece, so that none ends in zeros.
         let controls = word.wrapping_sub(each_byte(b' ')) & !word;
         (zeros(word ^ each_byte(separator)) | zeros(word ^ each_byte(b'"')) | controls) & each_byte(0x80)
     };
-    let (low, high) = (word(text, at)?, word(text, at + 8)?);
+    let (low, high) = (word(text, 0), word(text, 8));
     let length = (u128::from(stops(high)) << 64 | u128::from(stops(low))).trailing_zeros() / 8;
     let kept = !u128::MAX.unbounded_shl(8 * length);
-    Some(((u128::from(high) << 64 | u128::from(low)) & kept, length as usize))
+    ((u128::from(high) << 64 | u128::from(low)) & kept, length as usize)
 }

@@ -1,7 +1,8 @@
 //! Closes epochs: settles which of their TOAs stand, digests them, and takes the roster through them.
 
 use super::Processor;
-use crate::stream::{Digest, EpochBuffer, Record, Toa};
+use crate::stream::sample::Toas;
+use crate::stream::{Digest, EpochBuffer, Record, Sample, Toa};
 use crate::time::Mjd;
 use crate::{Error, ErrorKind, Result};
 
@@ -89,18 +90,18 @@ impl Processor {
     }
 
     /// Leaves only the TOAs that stand and that the filters keep.
-    fn settle(&mut self, slot: usize, toas: &mut Vec<Toa>) -> Result<()> {
+    fn settle(&mut self, slot: usize, Toas { templates, samples: toas }: &mut Toas) -> Result<()> {
+        let template = |toa: &Sample| &templates[toa.template as usize];
         let (pulsar, grid) = (&self.registry.pulsars()[slot], self.registry.grid);
         let (selected, held) = (pulsar.selected, toas.len());
         if self.ledger.has_retractions() {
-            toas.retain(|toa| !self.ledger.is_retracted(&pulsar.key, toa));
+            toas.retain(|toa| !self.ledger.is_retracted(&pulsar.key, template(toa)));
         }
         let standing = toas.len();
-        for run in
-            toas.chunk_by(|a, b| (a.position, a.version, &a.source) == (b.position, b.version, &b.source))
-        {
+        let origin = |toa: &Sample| (template(toa).position, template(toa).version, &template(toa).source);
+        for run in toas.chunk_by(|a, b| a.template == b.template || origin(a) == origin(b)) {
             let Some(toa) = run.iter().min_by_key(|toa| toa.mjd) else { continue };
-            self.rely_on(slot, toa)?;
+            self.rely_on(slot, &toa.toa(templates))?;
         }
         toas.retain(|toa| selected && grid.holds(toa.mjd));
         self.counts.withdrawn += (held - standing) as u64;
