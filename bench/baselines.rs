@@ -1,4 +1,4 @@
-//! What the libraries cost alone. `baselines csv FILE` parses events; `baselines sqlite FILE STORE` stores them.
+//! What the libraries cost alone. `csv FILE` parses events; `plain` or `keyed FILE STORE` stores them.
 //!
 //! Each prints its seconds. `bench/run.py` sets them beside ours.
 
@@ -25,8 +25,9 @@ fn csv_seconds(path: &str) -> Result<f64, Box<dyn Error>> {
     Ok(start.elapsed().as_secs_f64())
 }
 
-/// Rows that are already parsed, into a table with no index, with the server's durability.
-fn sqlite_seconds(path: &str, store: &str) -> Result<f64, Box<dyn Error>> {
+/// Rows that are already parsed, with the server's durability. `keyed` gives the table the index without
+/// which it could not tell a repeat or find an epoch.
+fn sqlite_seconds(path: &str, store: &str, keyed: bool) -> Result<f64, Box<dyn Error>> {
     let mut rows = Vec::new();
     parse(path, |pulsar, numbers| rows.push((pulsar.to_owned(), numbers)))?;
     let mut db = rusqlite::Connection::open(store)?;
@@ -34,6 +35,9 @@ fn sqlite_seconds(path: &str, store: &str) -> Result<f64, Box<dyn Error>> {
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
          CREATE TABLE events (pulsar TEXT, mjd REAL, residual_s REAL, error_s REAL)",
     )?;
+    if keyed {
+        db.execute_batch("CREATE UNIQUE INDEX once ON events (mjd, pulsar, residual_s, error_s)")?;
+    }
     let start = Instant::now();
     for batch in rows.chunks(BATCH) {
         let transaction = db.transaction()?;
@@ -52,7 +56,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let args: Vec<_> = std::env::args().skip(1).collect();
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["csv", path] => println!("{}", csv_seconds(path)?),
-        ["sqlite", path, store] => println!("{}", sqlite_seconds(path, store)?),
+        [table @ ("plain" | "keyed"), path, store] => {
+            println!("{}", sqlite_seconds(path, store, table == "keyed")?)
+        }
         _ => eprintln!("run `python bench/run.py`, which calls this"),
     }
     Ok(())

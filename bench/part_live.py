@@ -8,6 +8,7 @@ import re
 import subprocess
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,14 @@ from measure import ROUNDS, START_MJD, Bench, program, ptamodes, report
 
 BATCH, YEARS = 1000, 12
 HEADER = b"pulsar,mjd,residual_s,error_s\n"
+
+
+def ask(link: http.client.HTTPConnection, route: str, body: bytes | None) -> Any:
+    link.request("GET" if body is None else "POST", f"/v1/{route}", body)
+    answer = link.getresponse()
+    if answer.status != 200:
+        raise RuntimeError(answer.read().decode())
+    return json.load(answer)
 
 
 class Server:
@@ -34,11 +43,7 @@ class Server:
         self.link = http.client.HTTPConnection(self.address)
 
     def ask(self, route: str, body: bytes | None = None) -> Any:
-        self.link.request("GET" if body is None else "POST", f"/v1/{route}", body)
-        answer = self.link.getresponse()
-        if answer.status != 200:
-            raise RuntimeError(answer.read().decode())
-        return json.load(answer)
+        return ask(self.link, route, body)
 
     def megabytes(self) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -57,12 +62,18 @@ def batches(events: Path) -> Iterator[bytes]:
             yield HEADER + b"".join(rows)
 
 
-def ingest(server: Server, events: Path) -> float:
+def ingest(server: Server, events: Path, senders: int) -> float:
     """Seconds until every batch is acknowledged and its records are made."""
-    bodies = list(batches(events))
+    bodies = iter(list(batches(events)))
+
+    def send(_: int) -> None:
+        with contextlib.closing(http.client.HTTPConnection(server.address)) as link:
+            for body in bodies:
+                ask(link, "events", body)
+
     start = time.perf_counter()
-    for body in bodies:
-        server.ask("events", body)
+    with ThreadPoolExecutor(senders) as pool:
+        list(pool.map(send, range(senders)))
     server.ask("status")
     return time.perf_counter() - start
 
@@ -102,18 +113,19 @@ def delays(server: Server, pulsars: Path) -> tuple[list[float], list[float]]:
 def run(bench: Bench) -> None:
     for count, label in [(10**6, "10⁶"), (10**7, "10⁷")]:
         events, pulsars = bench.simulate(f"events-{count}", count, YEARS)
-        rounds = []
-        for turn in range(3 if count == 10**6 else 1):
-            store = events.with_name(f"store-{turn}.db")
-            bare = subprocess.check_output(
-                [program("baselines"), "sqlite", events, store.with_suffix(".bare")]
-            )
-            with contextlib.closing(Server(store, pulsars)) as server:
-                rounds.append((ingest(server, events), float(bare), server.megabytes()))
-        ours, baseline, megabytes = np.median(rounds, axis=0)
-        report(
-            f"{label} events", f"{count / ours:,.0f} a second: {baseline / ours:.2f} of bare SQLite's rate"
+        plain, keyed = (
+            float(subprocess.check_output([program("baselines"), table, events, events.with_name(table)]))
+            for table in ("plain", "keyed")
         )
+        report(
+            f"{label} events: bare SQLite; with a key", f"{count / plain:,.0f} a second; {count / keyed:,.0f}"
+        )
+        for senders in (1, 4):
+            store = events.with_name(f"store-{senders}.db")
+            with contextlib.closing(Server(store, pulsars)) as server:
+                ours, megabytes = ingest(server, events, senders), server.megabytes()
+            ratios = f"{plain / ours:.2f} of the first, {keyed / ours:.2f} of the second"
+            report(f"  ours, from {senders} at once", f"{count / ours:,.0f} a second: {ratios}")
         restarts = []
         for _ in range(ROUNDS):
             start = time.perf_counter()

@@ -81,22 +81,17 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut atlas = Atlas::new(models.catalogue.clone());
     for path in &files.events {
         let mut survey = Survey::default();
-        let outcome = InputFile::read(
-            path,
-            "events",
-            |_| {},
-            |bytes, name| {
-                let understood = formats::read(bytes, name, &inputs.reading, &mut survey)?;
-                for (pulsar, (mjd, position)) in
-                    survey.pulsars.iter().filter_map(|(name, seen)| Some((name, seen.on_toa?)))
-                {
-                    atlas
-                        .note_toa(&models.catalogue.key(pulsar), mjd, position)
-                        .map_err(|error| error.in_file(name))?;
-                }
-                Ok(understood)
-            },
-        );
+        let outcome = InputFile::read(path, "events", |bytes, name| {
+            let understood = formats::read(bytes, name, &inputs.reading, &mut survey)?;
+            for (pulsar, (mjd, position)) in
+                survey.pulsars.iter().filter_map(|(name, seen)| Some((name, seen.on_toa?)))
+            {
+                atlas
+                    .note_toa(&models.catalogue.key(pulsar), mjd, position)
+                    .map_err(|error| error.in_file(name))?;
+            }
+            Ok(understood)
+        });
         match outcome {
             Ok((understood, file)) => surveys.push((InputFile { understood, ..file }, survey)),
             Err(error) => {

@@ -1,4 +1,4 @@
-//! Bytes on their way in: hashing, gzip, and the limits on both.
+//! Bytes on their way in: gzip, and the limits on size.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -6,11 +6,8 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::rc::Rc;
-use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
-use std::thread::JoinHandle;
 
 use flate2::read::MultiGzDecoder;
-use sha2::{Digest, Sha256};
 
 use crate::{Error, Result, limits};
 
@@ -132,42 +129,5 @@ impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Read for Watched<R, F> {
         let read = self.bytes.read(buffer)?;
         (self.watcher)(&buffer[..read]).map_err(io::Error::other)?;
         Ok(read)
-    }
-}
-
-/// SHA-256 on a thread of its own, so that it costs the reader only a copy.
-pub(crate) struct Hasher {
-    chunks: SyncSender<Vec<u8>>,
-    /// Buffers to fill again, since new ones would each cost page faults.
-    spent: Receiver<Vec<u8>>,
-    thread: JoinHandle<String>,
-}
-
-impl Hasher {
-    pub(crate) fn start() -> Result<Self> {
-        let (chunks, received) = sync_channel::<Vec<u8>>(16);
-        let (back, spent) = channel();
-        let thread = std::thread::Builder::new().spawn(move || {
-            let mut hash = Sha256::new();
-            for chunk in received {
-                hash.update(&chunk);
-                let _ = back.send(chunk);
-            }
-            hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
-        })?;
-        Ok(Self { chunks, spent, thread })
-    }
-
-    pub(crate) fn update(&self, chunk: &[u8]) {
-        let mut copy = self.spent.try_recv().unwrap_or_default();
-        chunk.clone_into(&mut copy);
-        // The thread ends only when `finish` drops the sender.
-        let _ = self.chunks.send(copy);
-    }
-
-    /// The hash, in hexadecimal.
-    pub(crate) fn finish(self) -> String {
-        drop(self.chunks);
-        self.thread.join().unwrap_or_default()
     }
 }

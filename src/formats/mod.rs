@@ -10,6 +10,7 @@ pub(crate) mod csv_out;
 mod enterprise;
 pub(crate) mod events_out;
 mod fields;
+pub(crate) mod hash;
 pub(crate) mod input;
 mod ipc;
 mod json;

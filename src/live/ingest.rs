@@ -264,11 +264,17 @@ impl Admission<'_> {
         if !matches!(event, Event::Leave(_)) {
             self.note(slot, |touched| touched.needed_at = touched.needed_at.or(Some(line)));
         }
-        let grid = self.state.registry.grid;
-        let epoch = grid.epoch(mjd);
-        if self.state.dirty.contains(&epoch) {
-            return Ok(());
+        let epoch = self.state.registry.grid.epoch(mjd);
+        if !self.state.dirty.contains(&epoch) {
+            self.open(epoch)?;
         }
+        self.state.fresh.add(epoch, slot, event);
+        Ok(())
+    }
+
+    /// Marks an epoch that had no changes waiting.
+    fn open(&mut self, epoch: i64) -> Result<()> {
+        let grid = self.state.registry.grid;
         let (dirty, tail) = (&self.state.dirty, self.state.progress.tail.map(|(epoch, _)| epoch));
         for other in [DIGESTS.first(self.db)?, tail, dirty.first().copied(), dirty.last().copied()]
             .into_iter()
@@ -276,7 +282,11 @@ impl Admission<'_> {
         {
             grid.check_span(epoch.min(other), epoch.max(other))?;
         }
-        self.state.touch(self.db, epoch)
+        self.state.touch(self.db, epoch)?;
+        if DIGESTS.get::<Digest>(self.db, epoch)?.is_none() {
+            self.state.fresh.begin(epoch);
+        }
+        Ok(())
     }
 
     fn retract(&mut self, event: &Event, retract: &Retract, slot: Option<usize>) -> Result<bool> {
@@ -289,6 +299,7 @@ impl Admission<'_> {
             && let key = self.key(slot)
             && self.state.retractions.retract(retract, Some(key.clone()))
         {
+            self.state.fresh = Default::default();
             for epoch in DIGESTS.epochs(self.db)? {
                 if !self.state.dirty.contains(&epoch)
                     && DIGESTS.get::<Digest>(self.db, epoch)?.is_some_and(|digest| digest.holds(&key))

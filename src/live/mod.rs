@@ -6,6 +6,7 @@
 mod alerts;
 mod demo;
 mod engine;
+mod fresh;
 mod http;
 mod ingest;
 mod nats;

@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 
+use super::fresh::Fresh;
 use super::sources::Sources;
 use super::store::log::{self, ALL_TIME, Logged, Scan, TIMELESS};
 use super::store::{META, PULSARS};
@@ -60,6 +61,7 @@ pub(super) struct State {
     pub(super) progress: Progress,
     /// The epochs whose digest is missing or out of date. Open epochs with events are among them.
     pub(super) dirty: BTreeSet<i64>,
+    pub(super) fresh: Fresh,
     /// Holds only the retractions of whole series: those of single TOAs are marked in the log.
     pub(super) retractions: Ledger,
 }
@@ -87,6 +89,7 @@ impl State {
             sources: Sources::load(db)?,
             progress: META.get(db, "progress")?.unwrap_or_default(),
             dirty,
+            fresh: Fresh::default(),
             retractions,
         })
     }
@@ -111,6 +114,7 @@ impl State {
 
     /// Notes that the events of `epoch` have changed.
     pub(super) fn touch(&mut self, db: &Connection, epoch: i64) -> Result<()> {
+        self.fresh.take(epoch);
         if self.dirty.insert(epoch) {
             db.prepare_cached("INSERT OR IGNORE INTO dirty VALUES (?)")?.execute([epoch])?;
         }
@@ -134,6 +138,9 @@ impl State {
 
     /// Digests one epoch of the log.
     pub(super) fn digest(&mut self, db: &Connection, epoch: i64) -> Result<Digest> {
+        if let Some(mut buffer) = self.fresh.take(epoch) {
+            return buffer.digest(epoch, &self.registry);
+        }
         let (mut buffer, grid) = (EpochBuffer::default(), self.registry.grid);
         log::each(db, Scan::Forward, grid.start(epoch)..grid.start(epoch + 1), |logged| {
             if let Some(slot) = self.counted(&logged)? {

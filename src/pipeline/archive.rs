@@ -88,7 +88,7 @@ impl Archive {
             formats::read(bytes, name, &inputs.reading, &mut contents)
                 .map(|understood| (contents, understood))
         };
-        let read_file = |path: &PathBuf| InputFile::read(path, "events", |_| {}, read_one);
+        let read_file = |path: &PathBuf| InputFile::read(path, "events", read_one);
         let read_held = |&(name, mut bytes): &(&str, &[u8])| {
             let (path, length) = (name.to_owned(), bytes.len() as u64);
             let (sha256, understood) = Default::default();

@@ -25,7 +25,7 @@ impl Models {
     pub(crate) fn load(inputs: &Inputs, files: &Files) -> Result<Self> {
         let mut models = Self::default();
         for path in &inputs.noise {
-            let (book, file) = InputFile::read(path, "noise", |_| {}, |bytes, name| read_noise(bytes, name))?;
+            let (book, file) = InputFile::read(path, "noise", |bytes, name| read_noise(bytes, name))?;
             models.noise.extend(book);
             models.files.push(file);
         }
@@ -54,7 +54,7 @@ impl Models {
         let mut all = Vec::new();
         for path in paths {
             let (pulsars, file) =
-                InputFile::read(path, "positions", |_| {}, |bytes, name| read_pulsars(bytes, name))?;
+                InputFile::read(path, "positions", |bytes, name| read_pulsars(bytes, name))?;
             for pulsar in pulsars {
                 if let Some(other) = &pulsar.other_name {
                     self.catalogue.alias(other, &pulsar.name);

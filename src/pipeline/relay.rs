@@ -70,12 +70,15 @@ impl Receiver for Relay {
 }
 
 /// Runs `read` on the file called `name`, as if straight into `receiver`: the first fault in the file wins.
+///
+/// While it waits it calls `chore`, for as long as that finds something to do.
 pub(super) fn relay<T: Send>(
     name: &str,
     receiver: &mut impl Receiver,
+    chore: impl Fn() -> bool,
     read: impl FnOnce(&mut Relay) -> Result<T> + Send,
 ) -> Result<T> {
-    let ((parcels, arrived), (back, spent)) = (sync_channel(PARCELS), mpsc::channel());
+    let ((parcels, arrived), (back, spent)) = (sync_channel::<Parcel>(PARCELS), mpsc::channel());
     std::thread::scope(|scope| {
         let reader = std::thread::Builder::new().spawn_scoped(scope, move || {
             let mut relay = Relay { parcels, spent, parcel: Parcel::default(), templates: 0 };
@@ -83,7 +86,14 @@ pub(super) fn relay<T: Send>(
             relay.flush().and(outcome)
         })?;
         let mut templates = Vec::new();
-        let taken = arrived.into_iter().try_for_each(|mut parcel| -> Result<()> {
+        let next = move || loop {
+            match arrived.try_recv() {
+                Ok(parcel) => break Some(parcel),
+                Err(_) if chore() => {}
+                Err(_) => break arrived.recv().ok(),
+            }
+        };
+        let taken = std::iter::from_fn(next).try_for_each(|mut parcel| -> Result<()> {
             for call in parcel.calls.drain(..) {
                 match call {
                     Call::Event(event, line) => receiver.row(event, line)?,

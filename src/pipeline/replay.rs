@@ -6,6 +6,7 @@ use super::feed::Feed;
 use super::inputs::is_stdin;
 use super::relay::relay;
 use super::{Files, InputFile, Inputs, Models, Run, Sink};
+use crate::formats::hash::Hasher;
 use crate::formats::{self, Receiver, Understood};
 use crate::stream::{Pace, Record, Settings};
 use crate::{ErrorKind, Result};
@@ -39,13 +40,18 @@ pub(crate) fn replay_into(
                 bytes += chunk;
                 progress(bytes, total);
             };
-            let name = InputFile::name(path);
+            let (name, hasher) = (InputFile::name(path), Hasher::default());
             feed.open(&name);
             let outcome = if total.is_some() {
-                relay(&name, &mut feed, |relay| read_file(path, inputs, advance, relay))
+                relay(
+                    &name,
+                    &mut feed,
+                    || hasher.advance(),
+                    |relay| read_file(path, inputs, &hasher, advance, relay),
+                )
             } else {
                 // A pipe's records must not wait for a parcel to fill.
-                read_file(path, inputs, advance, &mut feed)
+                read_file(path, inputs, &hasher, advance, &mut feed)
             };
             let (understood, file) = outcome.map_err(|error| feed.locate(error))?;
             read.push(InputFile { understood, ..file });
@@ -74,10 +80,11 @@ pub(crate) fn replay_into(
 fn read_file(
     path: &Path,
     inputs: &Inputs,
+    hasher: &Hasher,
     progress: impl FnMut(u64),
     receiver: &mut impl Receiver,
 ) -> Result<(Understood, InputFile)> {
-    InputFile::read(path, "events", progress, |bytes, name| {
+    InputFile::read_watched(path, "events", hasher, progress, |bytes, name| {
         formats::read(bytes, name, &inputs.reading, receiver)
     })
 }

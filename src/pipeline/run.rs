@@ -8,7 +8,8 @@ use serde::Serialize;
 use super::inputs::is_stdin;
 use super::{Files, Models, model_warnings, some_of};
 use crate::formats::Understood;
-use crate::formats::input::{Hasher, Watched};
+use crate::formats::hash::Hasher;
+use crate::formats::input::Watched;
 use crate::stream::{Counts, Processor, Registry};
 use crate::{Error, Name, Result};
 
@@ -34,6 +35,16 @@ impl InputFile {
     pub(crate) fn read<T>(
         path: &Path,
         role: &'static str,
+        read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
+    ) -> Result<(T, Self)> {
+        Self::read_watched(path, role, &Hasher::default(), |_| {}, read)
+    }
+
+    /// As `read`, with a hasher that another thread may advance. `progress` is told each chunk's size.
+    pub(super) fn read_watched<T>(
+        path: &Path,
+        role: &'static str,
+        hasher: &Hasher,
         mut progress: impl FnMut(u64),
         read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
     ) -> Result<(T, Self)> {
@@ -43,7 +54,7 @@ impl InputFile {
         } else {
             Box::new(std::fs::File::open(path).map_err(|error| Error::io(path, error))?)
         };
-        let (hasher, mut bytes) = (Hasher::start()?, 0);
+        let mut bytes = 0;
         let mut watched = Watched::new(source, |chunk: &[u8]| {
             hasher.update(chunk);
             bytes += chunk.len() as u64;

@@ -94,9 +94,8 @@ impl Sender {
         self.files.require_events()?;
         let mut warnings = Vec::new();
         for path in &self.files.events {
-            warnings.extend(
-                InputFile::read(path, "events", |_| {}, |bytes, name| self.read(bytes, name, &mut take))?.0,
-            );
+            warnings
+                .extend(InputFile::read(path, "events", |bytes, name| self.read(bytes, name, &mut take))?.0);
         }
         warnings.dedup();
         Ok(warnings)

@@ -26,6 +26,8 @@ pub(in crate::live) type Logged = (Event, bool);
 pub(in crate::live) struct Appender<'a> {
     insert: CachedStatement<'a>,
     bytes: Vec<u8>,
+    /// Which columns are bound to null, as most stay from one event to the next.
+    nulls: [bool; 12],
 }
 
 impl<'a> Appender<'a> {
@@ -33,7 +35,7 @@ impl<'a> Appender<'a> {
         let insert = db.prepare_cached(
             "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         )?;
-        Ok(Self { insert, bytes: Vec::new() })
+        Ok(Self { insert, bytes: Vec::new(), nulls: [false; 12] })
     }
 
     /// Adds `event`, and says whether it was new.
@@ -58,8 +60,11 @@ impl<'a> Appender<'a> {
         let hash = Sha256::digest(&self.bytes);
         self.insert.raw_bind_parameter(1, event.mjd().unwrap_or(TIMELESS.start).ns())?;
         self.insert.raw_bind_parameter(2, i64::from_le_bytes(std::array::from_fn(|place| hash[place])))?;
-        for (place, value) in (3..).zip(values) {
-            self.insert.raw_bind_parameter(place, value)?;
+        for ((place, value), was_null) in (3..).zip(values).zip(&mut self.nulls) {
+            let is_null = matches!(value, ValueRef::Null);
+            if !(std::mem::replace(was_null, is_null) && is_null) {
+                self.insert.raw_bind_parameter(place, value)?;
+            }
         }
         self.insert.raw_bind_parameter(15, withdrawn)?;
         Ok(self.insert.raw_execute()? > 0)

@@ -1,0 +1,42 @@
+//! The events of new epochs, kept in memory so that closing one need not read them back from the log.
+
+use std::collections::BTreeMap;
+
+use crate::stream::{EpochBuffer, Event};
+
+/// The most events held. An epoch that does not fit is read from the log.
+const MOST_EVENTS: usize = 200_000;
+
+/// By epoch: every event in it that counts, and their number.
+#[derive(Default)]
+pub(super) struct Fresh {
+    epochs: BTreeMap<i64, (EpochBuffer, usize)>,
+    events: usize,
+}
+
+impl Fresh {
+    /// Starts on an epoch in which no event counts yet.
+    pub(super) fn begin(&mut self, epoch: i64) {
+        // Each has room for every pulsar, which many thin epochs would multiply.
+        if self.epochs.len() < 8 {
+            self.epochs.entry(epoch).or_default();
+        }
+    }
+
+    pub(super) fn add(&mut self, epoch: i64, slot: usize, event: &Event) {
+        if self.events >= MOST_EVENTS {
+            self.take(epoch);
+        } else if let Some((buffer, count)) = self.epochs.get_mut(&epoch) {
+            buffer.add(slot, event.clone());
+            *count += 1;
+            self.events += 1;
+        }
+    }
+
+    /// Gives up an epoch's events, if all are held.
+    pub(super) fn take(&mut self, epoch: i64) -> Option<EpochBuffer> {
+        let (buffer, count) = self.epochs.remove(&epoch)?;
+        self.events -= count;
+        Some(buffer)
+    }
+}
