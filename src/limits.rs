@@ -18,6 +18,10 @@ pub(crate) const DESIGN_COLUMNS: usize = 5_000;
 pub(crate) const COMPONENTS: usize = 1_000;
 /// Bytes in a file that is read whole, after decompression.
 pub(crate) const WHOLE_FILE_BYTES: u64 = 512 << 20;
+/// Bytes in a file of positions, noise, settings or tokens, after decompression.
+pub(crate) const SMALL_FILE_BYTES: u64 = 32 << 20;
+/// Rows in a table of positions or candidates.
+pub(crate) const LISTED_PULSARS: usize = 100_000;
 /// How many times its own size a compressed file may grow, once past [`INFLATION_FREE_BYTES`].
 pub(crate) const INFLATION_RATIO: u64 = 100;
 /// Decompressed bytes that any file may reach.

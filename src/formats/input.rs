@@ -104,7 +104,16 @@ pub(crate) fn unpacked(bytes: &[u8], limit: u64) -> Result<Cow<'_, [u8]>> {
 
 /// The text of a small file, in whatever encoding and compression it was saved.
 pub(crate) fn text(bytes: impl Read) -> Result<String> {
-    super::lines::Lines::new(open(bytes)?).rest()
+    let (opened, mut size) = (open(bytes)?, 0);
+    let bytes = Box::new(Watched::new(opened.bytes, move |chunk: &[u8]| {
+        size += chunk.len() as u64;
+        if size <= limits::SMALL_FILE_BYTES {
+            return Ok(());
+        }
+        let message = format!("the file is past the limit of {} MiB", limits::SMALL_FILE_BYTES >> 20);
+        Err(Error::limit(message, "check that it is the file that you meant, and not one of residuals"))
+    }));
+    super::lines::Lines::new(Opened { bytes, ..opened }).rest()
 }
 
 /// Opens `path`, and names it in any error of `read`.

@@ -8,7 +8,7 @@ use super::lines::{Lines, decode};
 use super::table::{Splitter, find_header};
 use super::{ReadOptions, input, par};
 use crate::sky::Direction;
-use crate::{Error, Name, Result};
+use crate::{Error, Name, Result, limits};
 
 /// One pulsar of a list.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,6 +80,10 @@ fn table(text: &str) -> Result<Vec<Listed>> {
             .transpose()
         });
         pulsars.extend(listed.map_err(|error| error.at_line(number))?);
+        if pulsars.len() > limits::LISTED_PULSARS {
+            let message = format!("the list is past the limit of {} pulsars", limits::LISTED_PULSARS);
+            return Err(Error::limit(message, "give one row to a pulsar").at_line(number));
+        }
     }
     Ok(pulsars)
 }

@@ -224,7 +224,7 @@ impl PyModes {
         Ok(py.detach(|| PyLikelihood::new(self.0.clone(), spectrum, correlation))?)
     }
 
-    /// The likelihood of log10_A alone, which is some fifty times faster.
+    /// The likelihood of log10_A alone, which is far faster.
     #[pyo3(signature = (gamma = BINARY_GAMMA, correlation = "hd"))]
     fn fixed_gamma(&self, py: Python<'_>, gamma: f64, correlation: &str) -> PyResult<PyAmplitudeLikelihood> {
         Ok(PyAmplitudeLikelihood(

@@ -170,3 +170,14 @@ fn a_spreadsheets_day_numbers_draw_a_warning() {
     scratch.write("sheet.csv", "pulsar,date,residual_us,error_us\nJ0030+0451,43982.5,1,1\n");
     assert_mentions(&scratch.ok(&["replay", "sheet.csv"]).stderr, &["end in 1979", "add 15018"]);
 }
+
+#[test]
+fn oversized_lists_of_pulsars_are_refused() {
+    let scratch = Scratch::new();
+    scratch.write("night.csv", GOOD);
+    let long = format!("pulsar,ra_deg,dec_deg\n{}", "A,1,2\n".repeat(100_001));
+    for (list, expected) in [("A".repeat(33 << 20), "limit of 32 MiB"), (long, "list.csv:100002")] {
+        scratch.write("list.csv", list);
+        assert_mentions(&scratch.refused(&["replay", "night.csv", "--pulsars", "list.csv"]), &[expected]);
+    }
+}

@@ -100,8 +100,11 @@ fn post(
     lines: &[u8],
 ) -> Result<Receipt, (Error, Duration)> {
     let help = "check --to, and that the server runs; sending again is safe";
-    let unreached =
-        |cause: ureq::Error| (failure("the server cannot be reached", cause).with_help(help), Duration::ZERO);
+    let unreached = |cause: ureq::Error| {
+        let untrusted = cause.to_string().contains("certificate");
+        let help = if untrusted { "check --to, and name a private authority with --ca" } else { help };
+        (failure("the server cannot be reached", cause).with_help(help), Duration::ZERO)
+    };
     let mut request = agent.post(url).content_type("application/x-ndjson");
     if let Some(token) = token {
         request = request.header("authorization", format!("Bearer {token}"));

@@ -52,7 +52,8 @@ function axis(look, side, length, spec) {
     labelFont: `${12 * k}px ${FONT}`,
     grid: { show: grid, stroke: look.grid, width: k },
     ticks: { show: size > 0 && grid !== null, stroke: look.faint, width: k, size: 4 * k },
-    splits: (_chart, _axis, low, high) => ticks(low, high, count),
+    // One tick alone gives no scale.
+    splits: (_chart, _axis, low, high) => ticks(low, high, ticks(low, high, count).length < 2 ? 2 * count : count),
     filter: (_chart, values) => values,
     values: (_chart, values) => values.map((value) => (size > 0 ? text(value) : "")),
   };
