@@ -115,7 +115,7 @@ function nameDots(ctx, look, dots, width) {
     mark(ctx, "dot", x, y, "#000", 5.5);
     mark(ctx, "dot", x, y, LIGHT.orange, 4.3);
   }
-  const named = dots.filter((dot) => !dot.tag).slice(0, width < 500 ? 3 : 8);
+  const named = dots.filter((dot) => !dot.tag).slice(0, width < 500 ? 0 : 8);
   for (const { x, y, radius, name, tag } of [...picks, ...named]) {
     const text = `${tag ?? name}`;
     const [half, gap] = [3.3 * text.length + 1, (tag ? 5.5 : radius) + 1];
