@@ -2,7 +2,9 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
@@ -161,6 +163,12 @@ const NAMES: [(Field, [&str; 3]); FIELDS] = [
     (Field::Period, ["period", "p0", ""]),
 ];
 
+/// Each of those names, with its field and rank.
+static STEMS: LazyLock<HashMap<&str, (Field, usize)>> = LazyLock::new(|| {
+    let ranked = NAMES.iter().flat_map(|(field, ranks)| ranks.iter().zip((0..).map(|rank| (*field, rank))));
+    ranked.flat_map(|(names, meaning)| names.split_whitespace().map(move |name| (name, meaning))).collect()
+});
+
 /// Lower case, with `_` between words: `Residual (µs)` is `residual_us`.
 fn words(name: &str) -> String {
     let name = name.replace(['µ', 'μ'], "u").replace('°', " deg").to_lowercase();
@@ -173,14 +181,7 @@ fn words(name: &str) -> String {
 impl Column {
     pub(super) fn named(name: &str) -> Option<Self> {
         let name = words(name);
-        let find = |stem: &str| {
-            NAMES.iter().find_map(|(field, ranks)| {
-                Some((
-                    *field,
-                    ranks.iter().position(|names| names.split_whitespace().any(|known| known == stem))?,
-                ))
-            })
-        };
+        let find = |stem: &str| STEMS.get(stem).copied();
         let (stem, suffix) = if find(&name).is_some() { (&name[..], "") } else { name.rsplit_once('_')? };
         let (field, rank) = find(stem)?;
         let form = match (field, stem, suffix) {

@@ -157,7 +157,7 @@ impl<'a> Lines<'a> {
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
         // Small bodies, such as the server's, never pay for the whole chunk.
-        let chunk = (self.buffer.len() * 2).clamp(16 << 10, CHUNK_BYTES);
+        let chunk = (self.buffer.len() * 2).clamp(2 << 10, CHUNK_BYTES);
         self.buffer.resize(self.buffer.len().max(self.end + chunk), 0);
         while !self.exhausted {
             match self.source.read(&mut self.buffer[self.end..]) {
