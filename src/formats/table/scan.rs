@@ -28,15 +28,27 @@ fn word(text: &Window, at: usize) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|place| text[at + place]))
 }
 
+/// The top bit of each byte of `word` that is no digit, as far as the first.
+#[inline(always)]
+fn others(word: u64) -> u64 {
+    let values = word ^ each_byte(b'0');
+    (values.wrapping_add(each_byte(0x76)) | values) & each_byte(0x80)
+}
+
+/// The value of the first `count` bytes of `word`, which are from one to eight digits.
+#[inline(always)]
+fn value(word: u64, count: usize) -> u64 {
+    let ones = (word ^ each_byte(b'0')) << (64 - 8 * count);
+    let pairs = (ones.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    fours.wrapping_mul(10_000 << 32 | 1) >> 32
+}
+
 /// The value of the digits that start `word`, and how many they are.
 #[inline(always)]
 fn leading(word: u64) -> (u64, usize) {
-    let values = word ^ each_byte(b'0');
-    let count = ((values.wrapping_add(each_byte(0x76)) | values) & each_byte(0x80)).trailing_zeros() / 8;
-    let ones = values.unbounded_shl(64 - 8 * count);
-    let pairs = (ones.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-    (fours.wrapping_mul(10_000 << 32 | 1) >> 32, count as usize)
+    let count = others(word).trailing_zeros() as usize / 8;
+    (if count == 0 { 0 } else { value(word, count) }, count)
 }
 
 /// `before` with up to 19 digits from `at` on appended, and how many. Past [`DIGITS`] in all, it wraps.
@@ -44,14 +56,13 @@ fn leading(word: u64) -> (u64, usize) {
 fn digits(text: &Window, at: usize, before: u64) -> (u64, usize) {
     let append =
         |before: u64, (value, count): (u64, usize)| before.wrapping_mul(TENS[count]).wrapping_add(value);
-    let first = leading(word(text, at));
-    let mut value = append(before, first);
-    if first.1 < 8 {
-        return (value, first.1);
+    let first = word(text, at);
+    if others(first) != 0 {
+        let some = leading(first);
+        return (append(before, some), some.1);
     }
     let second = leading(word(text, at + 8));
-    let mut count = 8 + second.1;
-    value = append(value, second);
+    let (mut value, mut count) = (append(append(before, (value(first, 8), 8)), second), 8 + second.1);
     while count < DIGITS && text[at + count].is_ascii_digit() {
         value = append(value, (u64::from(text[at + count] - b'0'), 1));
         count += 1;
@@ -62,7 +73,11 @@ fn digits(text: &Window, at: usize, before: u64) -> (u64, usize) {
 /// The whole days of an MJD, its fraction's digits and their count, and its length.
 #[inline(always)]
 pub(super) fn date(text: &Window) -> Option<(u64, u64, usize, usize)> {
-    let (days, 5) = leading(word(text, 0)) else { return None };
+    let first = word(text, 0);
+    if others(first).trailing_zeros() / 8 != 5 {
+        return None;
+    }
+    let days = value(first, 5);
     if text[5] != b'.' {
         return Some((days, 0, 0, 5));
     }
@@ -129,7 +144,18 @@ pub(super) fn piece(text: &Window, separator: u8) -> (u128, usize) {
         (zeros(word ^ each_byte(separator)) | zeros(word ^ each_byte(b'"')) | controls) & each_byte(0x80)
     };
     let (low, high) = (word(text, 0), word(text, 8));
-    let length = (u128::from(stops(high)) << 64 | u128::from(stops(low))).trailing_zeros() / 8;
-    let kept = !u128::MAX.unbounded_shl(8 * length);
-    ((u128::from(high) << 64 | u128::from(low)) & kept, length as usize)
+    // The lowest bit set in `stops` is the top bit of the first byte to leave out.
+    let before = |word: u64, stops: u64| {
+        (word & ((stops & stops.wrapping_neg()) >> 7).wrapping_sub(1), stops.trailing_zeros() as usize / 8)
+    };
+    match stops(low) {
+        0 => {
+            let (high, length) = before(high, stops(high));
+            (u128::from(high) << 64 | u128::from(low), 8 + length)
+        }
+        stops => {
+            let (low, length) = before(low, stops);
+            (low.into(), length)
+        }
+    }
 }
