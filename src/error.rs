@@ -99,6 +99,11 @@ impl Error {
         self
     }
 
+    /// Applies `place`, unless the error is about a whole pulsar: that one belongs at the pulsar's first event.
+    pub(crate) fn placed(self, place: impl FnOnce(Self) -> Self) -> Self {
+        if self.pulsar().is_some() { self } else { place(self) }
+    }
+
     /// Names the line, unless a deeper caller has already placed the error.
     pub(crate) fn at_line(mut self, line: u64) -> Self {
         if self.0.file.is_none() {

@@ -90,14 +90,17 @@ impl Mjd {
     /// Plain decimal days, the form of nearly every row. `None` leaves the rest to `from_str`.
     #[inline]
     pub(crate) fn parse_plain(text: &[u8]) -> Option<Self> {
-        let (days, ns) = plain_days(text)?;
-        DAYS.contains(&days).then(|| Self(days * DAY_NS + ns))
+        plain_days(text).and_then(Self::from_parts)
     }
 
     /// `days` and `fraction` / 10^`places`, as `parse_plain` reads their digits.
     #[inline]
     pub(crate) fn from_decimal(days: u64, fraction: u64, places: usize) -> Option<Self> {
-        let (days, ns) = (days as i64, fraction_ns(fraction, places)?);
+        Self::from_parts((days as i64, fraction_ns(fraction, places)?))
+    }
+
+    #[inline]
+    fn from_parts((days, ns): (i64, i64)) -> Option<Self> {
         DAYS.contains(&days).then(|| Self(days * DAY_NS + ns))
     }
 
@@ -253,8 +256,8 @@ impl FromStr for Mjd {
     /// Reads a decimal MJD or an ISO 8601 time.
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim();
-        match (decimal_days(text), text.parse::<f64>()) {
-            (Some((days, ns)), _) if DAYS.contains(&days) => Ok(Self(days * DAY_NS + ns)),
+        match (decimal_days(text).and_then(Self::from_parts), text.parse::<f64>()) {
+            (Some(mjd), _) => Ok(mjd),
             (_, Ok(days)) => Err(impossible(text, days)),
             _ => Self::parse_iso(text),
         }

@@ -42,8 +42,7 @@ pub(crate) trait Receiver {
     /// As `event`, with the line on any error that is not about a whole pulsar.
     #[inline]
     fn row(&mut self, event: Event, line: u64) -> Result<()> {
-        self.event(event, line)
-            .map_err(|error| if error.pulsar().is_some() { error } else { error.at_line(line) })
+        self.event(event, line).map_err(|error| error.placed(|error| error.at_line(line)))
     }
 
     /// The TOAs of consecutive rows, from the line `first`. Within a file, `templates` only grows.
@@ -157,7 +156,6 @@ impl<R: Receiver> Reading<'_, R> {
 
     fn finish(mut self) -> Understood {
         let (residuals, errors) = self.sample.into_iter().unzip();
-        let span = self.understood.span;
         let mut warn = |warning: String| self.understood.warnings.push(warning);
         if let (Some(residual), Some(error)) = (median(residuals), median(errors)) {
             if !(1e-9..=1e-3).contains(&error) {
@@ -170,7 +168,7 @@ impl<R: Receiver> Reading<'_, R> {
                 ));
             }
         }
-        if let Some((_, last)) = span.filter(|(_, last)| last.days() < SPREADSHEET_DAYS) {
+        if let Some((_, last)) = self.understood.span.filter(|(_, last)| last.days() < SPREADSHEET_DAYS) {
             warn(format!(
                 "read as MJDs, the times end in {:.0}: if they are a spreadsheet's day numbers, add 15018",
                 last.year().floor()
@@ -199,8 +197,7 @@ pub(crate) fn read(
         Reading { name, options, receiver, parser, understood: Understood::default(), sample: Vec::new() };
     match dispatch(bytes, &mut reading) {
         Ok(()) => Ok(reading.finish()),
-        Err(error) if error.pulsar().is_some() => Err(error),
-        Err(error) => Err(error.in_file(name)),
+        Err(error) => Err(error.placed(|error| error.in_file(name))),
     }
 }
 

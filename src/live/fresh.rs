@@ -11,7 +11,6 @@ const MOST_EVENTS: usize = 200_000;
 #[derive(Default)]
 pub(super) struct Fresh {
     epochs: BTreeMap<i64, (EpochBuffer, usize)>,
-    events: usize,
 }
 
 impl Fresh {
@@ -24,19 +23,16 @@ impl Fresh {
     }
 
     pub(super) fn add(&mut self, epoch: i64, slot: usize, event: &Event) {
-        if self.events >= MOST_EVENTS {
+        if self.epochs.values().map(|(_, count)| count).sum::<usize>() >= MOST_EVENTS {
             self.take(epoch);
         } else if let Some((buffer, count)) = self.epochs.get_mut(&epoch) {
             buffer.add(slot, event.clone());
             *count += 1;
-            self.events += 1;
         }
     }
 
     /// Gives up an epoch's events, if all are held.
     pub(super) fn take(&mut self, epoch: i64) -> Option<EpochBuffer> {
-        let (buffer, count) = self.epochs.remove(&epoch)?;
-        self.events -= count;
-        Some(buffer)
+        self.epochs.remove(&epoch).map(|(buffer, _)| buffer)
     }
 }

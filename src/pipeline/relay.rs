@@ -111,6 +111,6 @@ pub(super) fn relay<T: Send>(
             Ok(())
         });
         let outcome = reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        taken.map_err(|error| if error.pulsar().is_some() { error } else { error.in_file(name) }).and(outcome)
+        taken.map_err(|error| error.placed(|error| error.in_file(name))).and(outcome)
     })
 }

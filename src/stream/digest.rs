@@ -188,7 +188,7 @@ impl Pending {
 
     fn activity(&self, pulsar: &Pulsar, grid: &Grid, epoch: i64) -> Result<Option<Activity>> {
         let Toas { templates, samples } = &self.toas;
-        let first_toa = samples.first().map(|toa| (toa.mjd, &templates[toa.template as usize].pulsar));
+        let first_toa = samples.first().map(|toa| (toa.mjd, &toa.rest(templates).pulsar));
         let first_change = self.changes.first().map(|(step, name)| (step.mjd(), name));
         let Some((_, name)) = first_toa.into_iter().chain(first_change).min() else {
             return Ok(None);
@@ -231,8 +231,7 @@ fn sum_run(toas: &[Sample], templates: &[Toa], pulsar: &Pulsar, start: Mjd) -> R
     let mut sums = [0.0; 3];
     let mut groups: Vec<Group> = Vec::new();
     for toa in toas {
-        let (by_backend, backend) =
-            (!pulsar.noise.white.is_empty(), &templates[toa.template as usize].backend);
+        let (by_backend, backend) = (!pulsar.noise.white.is_empty(), &toa.rest(templates).backend);
         let place = match groups.iter().position(|group| !by_backend || group.backend == backend) {
             Some(place) => place,
             None => {

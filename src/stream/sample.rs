@@ -23,11 +23,17 @@ impl Sample {
             && (self.freq_mhz.is_nan() || self.freq_mhz >= 0.0)
     }
 
+    /// The TOA that has all but its numbers.
+    #[inline]
+    pub(super) fn rest<'a>(&self, templates: &'a [Toa]) -> &'a Toa {
+        &templates[self.template as usize]
+    }
+
     #[inline]
     pub(crate) fn toa(&self, templates: &[Toa]) -> Toa {
-        let Self { template, mjd, residual_s, error_s, freq_mhz } = *self;
+        let Self { mjd, residual_s, error_s, freq_mhz, .. } = *self;
         let freq_mhz = (!freq_mhz.is_nan()).then_some(freq_mhz);
-        Toa { mjd, residual_s, error_s, freq_mhz, ..templates[template as usize].clone() }
+        Toa { mjd, residual_s, error_s, freq_mhz, ..self.rest(templates).clone() }
     }
 }
 
@@ -75,7 +81,7 @@ impl Toas {
             let content = |a: &Sample, b: &Sample| {
                 a.mjd.cmp(&b.mjd).then_with(|| a.toa(templates).content_order(&b.toa(templates)))
             };
-            let name = |sample: &Sample| &templates[sample.template as usize].pulsar;
+            let name = |sample: &Sample| &sample.rest(templates).pulsar;
             samples.sort_unstable_by(|a, b| content(a, b).then_with(|| name(a).cmp(name(b))));
             samples.dedup_by(|a, b| content(a, b).is_eq());
         }

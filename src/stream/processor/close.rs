@@ -91,7 +91,7 @@ impl Processor {
 
     /// Leaves only the TOAs that stand and that the filters keep.
     fn settle(&mut self, slot: usize, Toas { templates, samples: toas }: &mut Toas) -> Result<()> {
-        let template = |toa: &Sample| &templates[toa.template as usize];
+        let template = |toa: &Sample| toa.rest(templates);
         let (pulsar, grid) = (&self.registry.pulsars()[slot], self.registry.grid);
         let (selected, held) = (pulsar.selected, toas.len());
         if self.ledger.has_retractions() {
