@@ -10,7 +10,7 @@ from ._errors import refusal
 from ._inputs import Noise, Paths, listed, request
 from ._native import Modes, PulsarStatistics
 
-_READING = ("from_mjd", "to_mjd", "only", "exclude", "unit", "columns", "pulsar", "skip_bad")
+_READING = ("from_mjd", "to_mjd", "only", "exclude", "unit", "columns", "pulsar", "skip_bad", "equad", "dm_units")
 
 
 def reduce(

@@ -7,6 +7,7 @@ use crate::Result;
 use crate::coupling::Null;
 use crate::formats::config::{self, Config};
 use crate::formats::{ReadOptions, Unit};
+use crate::noise::{DmUnits, Equad};
 use crate::pipeline::Inputs;
 use crate::stream::{Settings, Weights};
 use crate::time::DAY_S;
@@ -48,10 +49,10 @@ impl ReadArgs {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Pulsars")]
 pub(super) struct ModelArgs {
-    /// Positions: a table of pulsar, ra_deg and dec_deg, par files, or psrcat.db
+    /// Positions, which overrule the inputs' own: a table of pulsar, ra_deg and dec_deg, par files, or psrcat.db
     #[arg(long, value_name = "FILE")]
     pulsars: Vec<PathBuf>,
-    /// Noise dictionaries, in JSON or Feather files; later ones override earlier ones, and all override embedded values
+    /// Noise dictionaries, in JSON or Feather files or folders of them; later ones override earlier ones, and all override embedded values
     #[arg(long, value_name = "FILE", num_args = 1..)]
     noise: Vec<PathBuf>,
 }
@@ -71,6 +72,7 @@ impl ModelArgs {
     }
 }
 
+/// The settings that bear on a joint fit too.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Selection")]
 pub(super) struct FilterArgs {
@@ -86,11 +88,17 @@ pub(super) struct FilterArgs {
     /// Leave out these pulsars, split by commas
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     exclude: Option<Vec<String>>,
+    /// What noise keys ending in log10_equad mean: tempo2 (EFAC scales them) or temponest (it does not)
+    #[arg(long, alias = "equad-convention", value_name = "CONVENTION", help_heading = "Pulsars")]
+    equad: Option<Equad>,
+    /// The units of DM noise: enterprise, temponest, or auto for those that the data prefer [default: auto]
+    #[arg(long, value_name = "UNITS", help_heading = "Pulsars")]
+    dm_units: Option<DmUnits>,
 }
 
 impl FilterArgs {
     pub(super) fn over(&self, mut settings: Settings) -> Settings {
-        overlay!(self => settings; from_mjd, to_mjd, only, exclude);
+        overlay!(self => settings; from_mjd, to_mjd, only, exclude, equad, dm_units);
         settings
     }
 }

@@ -1,6 +1,6 @@
 //! `ptamodes inspect`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use crate::formats::{self, Receiver};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Files, InputFile, Models, some_of};
 use crate::sky::Direction;
-use crate::stream::{Atlas, Event};
+use crate::stream::{Atlas, Event, Settings};
 use crate::time::Mjd;
 use crate::{Error, Name, Result, limits};
 
@@ -73,7 +73,8 @@ impl Receiver for Survey {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let inputs = args.models.inputs(&args.inputs, &args.reading, &args.settings.config()?);
+    let config = args.settings.config()?;
+    let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
     let files = Files::find(&inputs)?;
     let models = Models::load(&inputs, &files)?;
     files.warning().iter().chain(&models.warnings).for_each(|warning| tracing::warn!("{warning}"));
@@ -104,8 +105,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     for (file, survey) in &surveys {
         describe_file(out, file, survey)?;
         for (pulsar, seen) in &survey.pulsars {
-            let (position, noise) =
-                (position_text(pulsar, seen, &atlas, &models), noise_text(pulsar, survey, &models)?);
+            let (position, noise) = (
+                position_text(pulsar, seen, &atlas, &models),
+                noise_text(pulsar, survey, &models, &config.settings)?,
+            );
             writeln!(out, "  {pulsar:<12}{} TOAs; {position}; {noise}", seen.toas)?;
         }
     }
@@ -165,17 +168,26 @@ fn position_text(pulsar: &Name, seen: &Seen, atlas: &Atlas, models: &Models) -> 
     }
 }
 
-fn noise_text(pulsar: &Name, survey: &Survey, models: &Models) -> Result<String> {
-    let (names, mut book) = (models.catalogue.names(pulsar), survey.noise.clone());
-    book.extend(models.noise.clone());
-    let model = book.model(&names)?;
+fn noise_text(pulsar: &Name, survey: &Survey, models: &Models, settings: &Settings) -> Result<String> {
+    let (names, mut book) = (models.catalogue.names(pulsar), models.noise.clone());
+    book.underlay(survey.noise.clone());
+    let model = book.model(&names, settings.conventions())?;
+    let families: BTreeSet<_> = model.remarks.unused.iter().map(|(family, _)| family.as_str()).collect();
+    let unused = if families.is_empty() {
+        String::new()
+    } else {
+        format!("; not used: {}", Vec::from_iter(families).join(", "))
+    };
     if model.is_empty() {
-        return Ok("no noise model".to_owned());
+        return Ok(format!("no noise model{unused}"));
     }
-    let processes = [("red", model.red), ("DM", model.dispersion), ("scattering", model.scattering)];
+    let processes =
+        [("red", model.red), ("DM", model.dispersion), ("scattering", model.scattering.first().copied())];
     let white = (!model.white.is_empty()).then(|| format!("white ({} backends)", model.white.len()));
     let parts = white
         .into_iter()
         .chain(processes.iter().filter_map(|(name, process)| process.map(|_| (*name).to_owned())));
-    Ok(format!("{} noise from {}", some_of(parts), some_of(book.origins(&names))))
+    let mut origins: Vec<_> = book.entries(&names).map(|entry| entry.origin).collect();
+    origins.dedup();
+    Ok(format!("{} noise from {}{unused}", some_of(parts), some_of(origins)))
 }

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::coupling::Null;
 use crate::formats::atomic;
 use crate::noise::{NoiseModel, PowerLaw};
-use crate::pipeline::Archive;
+use crate::pipeline::{ASSUMED, Archive};
 use crate::spectral::{
     AmplitudeLikelihood, BINARY_GAMMA, Correlation, Degree, Modes, OptimalStatistic, Reduction, Statistics,
 };
@@ -42,7 +42,7 @@ pub(super) struct Args {
     #[command(flatten)]
     nuisance: NuisanceArgs,
     /// log10 of the background's amplitude for the summary's χ² and optimal statistic
-    #[arg(long, value_name = "LOG10_A", allow_hyphen_values = true, default_value_t = -14.67)]
+    #[arg(long, value_name = "LOG10_A", allow_hyphen_values = true, default_value_t = ASSUMED.log10_amplitude)]
     gwb_log10_a: f64,
     #[command(flatten)]
     models: ModelArgs,
@@ -90,11 +90,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     let inputs = args.models.inputs(&args.inputs, &args.reading, &Default::default());
     let mut archive =
         Archive::with_noise(&inputs, Default::default(), &args.filters.over(Default::default()))?;
-    let mut statistics = archive.statistics(None, reduction.pairs())?;
+    let law = PowerLaw::new(args.gwb_log10_a, BINARY_GAMMA);
+    let statistics = archive.tested_statistics(None, &reduction, law);
     archive.run.warn();
+    let mut statistics = statistics?;
     let noise: Vec<_> = archive.series.into_iter().map(|series| series.noise).collect();
     let modes = Modes::combine(&mut statistics, &reduction)?;
-    let law = PowerLaw::new(args.gwb_log10_a, BINARY_GAMMA);
     let summary = summary(&modes, &statistics, &noise, law, args.out.as_deref())?;
     args.out.as_ref().map(|path| modes.save(path)).transpose()?;
     tracing::info!("{summary}");
@@ -130,7 +131,7 @@ fn summary(
             with(|model| !model.white.is_empty()),
             with(|model| model.red.is_some()),
             with(|model| model.dispersion.is_some()),
-            with(|model| model.scattering.is_some()),
+            with(|model| !model.scattering.is_empty()),
         ),
     );
     line(

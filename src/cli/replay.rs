@@ -202,6 +202,8 @@ fn describe(
         "inputs": run.inputs,
         "counts": run.counts,
         "warnings": run.warnings,
+        "noise_keys": run.noise_keys,
+        "dm_units": run.dm_units(),
     });
     staging.write(run_dir::RUN, |file| run_dir::write_json(file, &description))?;
     if run.skipped.is_empty() {

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::feed::Feed;
 use super::{Files, InputFile, Inputs, Models, Quiet, Run, Sink};
 use crate::formats::{self, Receiver};
+use crate::name::{is_suffixed, telescope_suffix};
 use crate::noise::NoiseBook;
 use crate::stream::{Design, Event, Pace, Processor, Series, Settings, Toa};
 use crate::{Error, Name, Result};
@@ -66,6 +67,7 @@ impl Receiver for Contents {
 struct Block {
     toas: Vec<Toa>,
     design: Design,
+    sha256: String,
 }
 
 impl Archive {
@@ -83,6 +85,7 @@ impl Archive {
         }
         let mut models = Models::load(inputs, &files)?;
         models.noise.extend(held.noise);
+        models.partial = held.partial;
         let read_one = |bytes: &mut dyn Read, name: &str| {
             let mut contents = Contents::default();
             formats::read(bytes, name, &inputs.reading, &mut contents)
@@ -121,40 +124,26 @@ impl Archive {
                 feed.event(event, line).map_err(|error| error.at_line(line).in_file(&file.path))?;
             }
             if let Some((design, first)) = file.understood.design.take().zip(toas.first()) {
-                blocks
-                    .entry(feed.processor.registry.key(&first.pulsar)?)
-                    .or_default()
-                    .push(Block { toas, design });
+                blocks.entry(feed.processor.registry.key(&first.pulsar)?).or_default().push(Block {
+                    toas,
+                    design,
+                    sha256: file.sha256.clone(),
+                });
             }
             read.push(file);
         }
 
         let gathered = feed.processor.finish_series().map_err(|error| feed.locate(error))?;
-        let registry = &feed.processor.registry;
-        let atlas = &registry.atlas;
         let (mut series, mut placed) = (Vec::new(), Vec::new());
         for (key, toas) in gathered {
+            let noise = feed.processor.registry.settle_noise(&key, &toas)?;
+            let atlas = &feed.processor.registry.atlas;
             let position = atlas.final_position(&key).map_err(|error| feed.locate(error))?;
-            let noise =
-                registry.pulsars().iter().find(|pulsar| pulsar.key == key).map(|pulsar| pulsar.noise.clone());
             let design = blocks.remove(&key).map(|blocks| align(blocks, &toas)).transpose()?;
-            series.push(Series {
-                name: Name::pulsar(&toas[0].pulsar),
-                position,
-                toas,
-                design,
-                noise: noise.unwrap_or_default(),
-            });
+            series.push(Series { name: plain_name(&toas), position, toas, design, noise });
             placed.extend((atlas.find(&key) == Some(position)).then_some(key));
         }
         series.sort_by(|a, b| a.name.cmp(&b.name));
-        if held.partial {
-            let names: Vec<_> = series.iter().map(|series| series.noise.pulsar.clone()).collect();
-            // One match shows that the files are for this array.
-            if models.noise.origins(&names).next().is_some() {
-                models.noise = NoiseBook::default();
-            }
-        }
         let run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
         Ok(Self { series, changes, run })
     }
@@ -163,7 +152,7 @@ impl Archive {
     pub(crate) fn replay(&self, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
         let registry = &self.run.registry;
         let processor = Processor::with_models(
-            settings.clone(),
+            Settings { dm_units: registry.settings.dm_units, ..settings.clone() },
             registry.atlas.catalogue.clone(),
             registry.noise.clone(),
         )?;
@@ -175,9 +164,24 @@ impl Archive {
     }
 }
 
+/// A pulsar's name as its first TOA spells it, with a telescope's suffix only if every TOA has that one.
+fn plain_name(toas: &[Toa]) -> Name {
+    let name = Name::pulsar(&toas[0].pulsar);
+    match telescope_suffix(&name) {
+        Some(end) if toas.iter().any(|toa| toa.pulsar != toas[0].pulsar) => name[..end].into(),
+        _ => name,
+    }
+}
+
 /// The design matrix of `toas`: each file's columns, zero on the rows that came from another.
 fn align(mut blocks: Vec<Block>, toas: &[Toa]) -> Result<Design> {
-    blocks.sort_by(|a, b| a.toas[0].content_order(&b.toas[0]));
+    // A row that two files hold goes to the one with the plain name, whatever their order.
+    blocks.sort_by(|a, b| {
+        let [ours, theirs] = [a, b].map(|block| &block.toas[0]);
+        (is_suffixed(&ours.pulsar).cmp(&is_suffixed(&theirs.pulsar)))
+            .then_with(|| ours.content_order(theirs))
+            .then_with(|| (b.toas.len(), &a.sha256).cmp(&(a.toas.len(), &b.sha256)))
+    });
     let mut claimed = vec![false; toas.len()];
     let mut columns = Vec::new();
     for block in blocks {

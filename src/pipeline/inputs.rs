@@ -21,7 +21,7 @@ pub struct Inputs {
     pub paths: Vec<PathBuf>,
     /// Lists of pulsars' positions.
     pub pulsars: Vec<PathBuf>,
-    /// Noise dictionaries. Later ones override earlier ones.
+    /// Noise dictionaries, and folders of them. Later ones override earlier ones.
     pub noise: Vec<PathBuf>,
     /// What the files do not say of themselves.
     pub reading: ReadOptions,
@@ -93,19 +93,14 @@ impl Files {
     }
 
     fn search(&mut self, folder: &Path, inputs: &Inputs) -> Result<()> {
-        let entries = fs::read_dir(folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
-        let mut paths: Vec<_> =
-            entries.map_err(|error| Error::io(folder, error))?.iter().map(|entry| entry.path()).collect();
-        paths.sort();
         let given: Vec<_> =
             inputs.pulsars.iter().chain(&inputs.noise).filter_map(|path| path.canonicalize().ok()).collect();
-        for path in paths {
+        for path in visible(folder)? {
             let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
             let companion =
                 ["readme", "license", "pulsars.", "noise."].iter().any(|start| name.starts_with(start))
                     || name.ends_with("noise.json");
-            if name.starts_with('.')
-                || name.split('.').any(|part| part == "truth")
+            if name.split('.').any(|part| part == "truth")
                 || path.canonicalize().is_ok_and(|path| given.contains(&path))
                 || path.join(RUN).is_file()
             {
@@ -122,6 +117,38 @@ impl Files {
         }
         Ok(())
     }
+}
+
+/// What a folder holds that is not hidden, in the order of the names.
+fn visible(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
+    let entries = entries.map_err(|error| Error::io(folder, error))?;
+    let shown = entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut paths: Vec<_> = shown.map(|entry| entry.path()).collect();
+    paths.sort();
+    Ok(paths)
+}
+
+/// The files of noise values in `folder` and below it, and a warning that names any others.
+pub(super) fn noise_files(folder: &Path) -> Result<(Vec<PathBuf>, Option<String>)> {
+    let (mut folders, mut files) = (vec![folder.to_owned()], Vec::new());
+    while let Some(next) = folders.pop() {
+        for path in visible(&next)? {
+            if path.is_dir() && !path.is_symlink() { &mut folders } else { &mut files }.push(path);
+        }
+    }
+    files.sort();
+    let (noise, others): (Vec<_>, Vec<_>) =
+        files.into_iter().partition(|path| ["json", "feather"].contains(&&*ending(path)));
+    if noise.is_empty() {
+        let help = "its files must be JSON dictionaries that end in .json, or Feather files that hold them";
+        return Err(Error::invalid("the folder holds no noise files", help).in_file(folder.display()));
+    }
+    let names = others.iter().map(|path| path.display());
+    Ok((
+        noise,
+        (names.len() > 0).then(|| format!("not read as noise, going by their names: {}", some_of(names))),
+    ))
 }
 
 pub(crate) fn is_stdin(path: &Path) -> bool {

@@ -1,8 +1,9 @@
 //! Positions and noise, from the files that give them.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use super::inputs::noise_files;
 use super::{Files, InputFile, Inputs};
 use crate::formats::{Listed, read_noise, read_pulsars};
 use crate::noise::NoiseBook;
@@ -19,28 +20,30 @@ pub(crate) struct Models {
     pub(crate) places: BTreeMap<Name, (Direction, String)>,
     pub(crate) files: Vec<InputFile>,
     pub(crate) warnings: Vec<String>,
+    /// Whether the inputs are part of an array, so that noise keys may be about the rest.
+    pub(crate) partial: bool,
 }
 
 impl Models {
     pub(crate) fn load(inputs: &Inputs, files: &Files) -> Result<Self> {
         let mut models = Self::default();
-        for path in &inputs.noise {
-            let (book, file) = InputFile::read(path, "noise", |bytes, name| read_noise(bytes, name))?;
-            models.noise.extend(book);
-            models.files.push(file);
-        }
+        inputs.noise.iter().try_for_each(|path| models.read_noise(path))?;
         let listed = Files::find(&Inputs::new(&inputs.pulsars))?;
         let ranks =
             [models.read_lists(&[listed.events, listed.pars].concat())?, models.read_lists(&files.pars)?];
-        for rank in ranks {
+        for (rank, overrules) in ranks.into_iter().zip([true, false]) {
             for (key, (position, place)) in models.agreed(rank)? {
+                if overrules {
+                    models.catalogue.insert(&key, position);
+                } else if !models.places.contains_key(&key) {
+                    models.catalogue.suggest(&key, position);
+                }
                 let (used, source) = models.places.entry(key.clone()).or_insert((position, place.clone()));
                 if !used.agrees_with(position) {
                     models.warnings.push(format!(
                         "{key} is taken to be at {used} ({source}), not at {position} ({place})"
                     ));
                 }
-                models.catalogue.insert(&key, *used);
             }
         }
         Ok(models)
@@ -48,6 +51,21 @@ impl Models {
 
     pub(crate) fn processor(&self, settings: &Settings, pace: Pace) -> Result<Processor> {
         Ok(Processor::with_models(settings.clone(), self.catalogue.clone(), self.noise.clone())?.paced(pace))
+    }
+
+    /// Adds a file of noise values, or a folder of them, which overrides those before it.
+    pub(crate) fn read_noise(&mut self, path: &Path) -> Result<()> {
+        let (paths, passed_over) =
+            if path.is_dir() { noise_files(path)? } else { (vec![path.to_owned()], None) };
+        let mut all = NoiseBook::default();
+        for path in paths {
+            let (book, file) = InputFile::read(&path, "noise", |bytes, name| read_noise(bytes, name))?;
+            all.extend(book);
+            self.files.push(file);
+        }
+        self.warnings.extend(passed_over);
+        self.noise.extend(if path.is_dir() { all.merged(&path.display().to_string())? } else { all });
+        Ok(())
     }
 
     fn read_lists(&mut self, paths: &[PathBuf]) -> Result<Vec<(Listed, String)>> {

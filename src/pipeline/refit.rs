@@ -1,6 +1,6 @@
 //! Archives refitted jointly, and then replayed.
 
-use super::Archive;
+use super::{ASSUMED, Archive};
 use crate::Result;
 use crate::spectral::{Nuisance, Reduction, refit};
 use crate::stream::{Cells, Settings};
@@ -17,9 +17,9 @@ impl Archive {
     pub(crate) fn refit(&mut self, settings: &Settings, reduction: &Reduction) -> Result<Vec<Cells>> {
         let frequencies = reduction.frequencies.min(reduction.null_frequencies).max(1);
         let reduction = Reduction { null: settings.null, frequencies, ..*reduction };
-        let (nuisance, statistics) = refit(&mut self.series, &reduction)?;
-        self.warn_of_assumptions(&statistics);
-        table(&nuisance, settings)
+        reduction.check()?;
+        self.tested_statistics(None, &reduction, ASSUMED)?;
+        table(&refit(&mut self.series, &reduction)?, settings)
     }
 }
 

@@ -6,10 +6,13 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::inputs::is_stdin;
+use super::noise_keys::NoiseKeys;
 use super::{Files, Models, model_warnings, some_of};
 use crate::formats::Understood;
 use crate::formats::hash::Hasher;
 use crate::formats::input::Watched;
+use crate::name::is_suffixed;
+use crate::noise::DmUnits;
 use crate::stream::{Counts, Processor, Registry};
 use crate::{Error, Name, Result};
 
@@ -78,6 +81,11 @@ pub(crate) struct Run {
     /// The rows that `--skip-bad` left out.
     pub(crate) skipped: Vec<Error>,
     pub(crate) warnings: Vec<String>,
+    /// What it chose that needs no warning.
+    pub(crate) notes: Vec<String>,
+    pub(crate) noise_keys: NoiseKeys,
+    /// What ln L gains with DM noise in TempoNest's units, where the data chose them.
+    pub(crate) dm_gain: Option<f64>,
     /// The pulsars, with their positions and noise.
     pub(crate) registry: Registry,
 }
@@ -95,12 +103,13 @@ impl Run {
         let mut warnings: Vec<_> =
             files.warning().into_iter().chain(models.warnings.iter().cloned()).collect();
         warnings.extend(file_warnings(&inputs, &registry));
-        warnings.extend(model_warnings(&registry, placed, models)?);
+        let (of_models, noise_keys) = model_warnings(&registry, placed, models)?;
+        warnings.extend(of_models);
         let mut counts = processor.counts();
         counts.read += skipped.len() as u64 - counts.refused;
         counts.refused = skipped.len() as u64;
         inputs.extend(models.files.iter().cloned());
-        Ok(Self { inputs, counts, skipped, warnings, registry })
+        Ok(Self { inputs, counts, skipped, warnings, notes: Vec::new(), noise_keys, dm_gain: None, registry })
     }
 
     /// The error for a replay that gave no epoch.
@@ -111,6 +120,16 @@ impl Run {
         )
     }
 
+    /// The units that DM noise was taken in, and what TempoNest's gain where the data chose. Null without DM noise.
+    pub(crate) fn dm_units(&self) -> serde_json::Value {
+        let has_dm = self.registry.pulsars().iter().any(|pulsar| pulsar.noise.dispersion.is_some());
+        let taken = match self.registry.settings.dm_units {
+            DmUnits::Auto => DmUnits::Enterprise,
+            given => given,
+        };
+        has_dm.then(|| serde_json::json!({ "taken": taken, "temponest_gain": self.dm_gain })).into()
+    }
+
     /// The rows that it left out, and then its warnings.
     pub(crate) fn messages(&self) -> Vec<String> {
         self.skipped.iter().map(Error::left_out).chain(self.warnings.iter().cloned()).collect()
@@ -119,6 +138,7 @@ impl Run {
     /// Logs its messages.
     pub(crate) fn warn(&self) {
         self.messages().iter().for_each(|message| tracing::warn!("{message}"));
+        self.notes.iter().for_each(|note| tracing::info!("{note}"));
     }
 
     /// Says what a replay risks when its residuals came with timing models and were not refitted.
@@ -149,7 +169,10 @@ fn file_warnings(inputs: &[InputFile], registry: &Registry) -> Vec<String> {
     series.sort_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
     let overlaps: Vec<_> = (series.windows(2))
         .filter(|pair| {
-            pair[0].0 == pair[1].0 && pair[1].1.0 < pair[0].1.1 && pair[0].2.sha256 != pair[1].2.sha256
+            let suffixed =
+                |input: &InputFile| input.understood.pulsar.iter().any(|(name, _)| is_suffixed(name));
+            let (a, b) = (&pair[0], &pair[1]);
+            a.0 == b.0 && b.1.0 < a.1.1 && a.2.sha256 != b.2.sha256 && !suffixed(a.2) && !suffixed(b.2)
         })
         .map(|pair| format!("{} and {}", pair[0].2.path, pair[1].2.path))
         .collect();

@@ -4,8 +4,17 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use super::Models;
+use super::noise_keys::{Families, NoiseKeys};
+use crate::name::{designation_end, is_suffixed};
+use crate::noise::DmUnits;
 use crate::stream::{Pulsar, Registry, Weights};
 use crate::{Error, Name, Result};
+
+/// Two names this close on the sky are one pulsar, unless they are in a cluster.
+const SAME_PULSAR_DEG: f64 = 0.01;
+
+/// What a stream says of DM noise. A joint fit takes it back, and chooses.
+pub(super) const STREAM_DM_UNITS: &str = "DM noise is taken to be in enterprise's units, as a stream cannot look ahead: --dm-units says which they are";
 
 /// The first few of `items`, and how many more there are.
 pub(crate) fn some_of(items: impl IntoIterator<Item = impl Display>) -> String {
@@ -30,9 +39,12 @@ pub(crate) fn assumptions<'a>(
     pulsars: impl Iterator<Item = &'a Pulsar> + Clone,
     placed: &[Name],
 ) -> Vec<String> {
-    let expects_noise = registry.settings.weights == Weights::Noise && !registry.noise.is_empty();
-    let bare = pulsars.clone().filter(|pulsar| expects_noise && pulsar.noise.white.is_empty());
-    let unused = pulsars.clone().flat_map(|pulsar| &pulsar.noise.unused);
+    let expects_noise = registry.settings.weights == Weights::Noise && registry.noise.has_values();
+    let remarks = || pulsars.clone().map(|pulsar| &pulsar.noise.remarks);
+    let bare = (pulsars.clone())
+        .filter(|pulsar| expects_noise && pulsar.noise.white.is_empty() && !pulsar.noise.remarks.averaged);
+    let first_with_dm = registry.pulsars().iter().find(|pulsar| pulsar.noise.dispersion.is_some());
+    let meets_dm = first_with_dm.is_some_and(|first| pulsars.clone().any(|pulsar| pulsar.key == first.key));
     let warnings = [
         listing(
             "positions come from J names, good to about 0.25° (--pulsars FILE gives exact ones)",
@@ -43,38 +55,110 @@ pub(crate) fn assumptions<'a>(
             bare.map(|pulsar| &pulsar.key),
         ),
         listing(
-            "these noise keys are not used",
-            unused.map(|key| if key.contains('_') { key } else { "keys that are just a pulsar's name" }),
+            "the errors of averaged residuals already hold EFAC, EQUAD and ECORR, so those keys are not used, for",
+            pulsars
+                .clone()
+                .filter(|pulsar| !pulsar.noise.remarks.in_errors.is_empty())
+                .map(|pulsar| &pulsar.key),
+        ),
+        Families::unused(pulsars.clone()).by_pulsars("these noise keys are not used"),
+        listing(
+            "these EQUADs give way to ones under another name in a later noise file",
+            remarks().flat_map(|remarks| &remarks.replaced),
+        ),
+        listing(
+            "these values for a whole pulsar serve only its backends that have none of their own",
+            remarks().flat_map(|remarks| &remarks.shadowed),
+        ),
+        listing(
+            "two inputs differ on a power law, and the louder is taken (--noise overrides both)",
+            remarks().flat_map(|remarks| &remarks.rivals),
         ),
         listing(
             "negative spectral indices, as TEMPO writes them, are taken by their size",
-            pulsars.flat_map(|pulsar| &pulsar.noise.negative_gammas),
+            remarks().flat_map(|remarks| &remarks.negative_gammas),
         ),
+        (meets_dm && registry.settings.dm_units == DmUnits::Auto).then(|| STREAM_DM_UNITS.to_owned()),
     ];
     warnings.into_iter().flatten().collect()
 }
 
-/// The warnings about a whole run's positions and noise. A noise file that matches no pulsar is an error.
-pub(crate) fn model_warnings(registry: &Registry, placed: &[Name], models: &Models) -> Result<Vec<String>> {
+/// The warnings about a whole run's positions and noise. Noise files that all match no pulsar are an error.
+pub(crate) fn model_warnings(
+    registry: &Registry,
+    placed: &[Name],
+    models: &Models,
+) -> Result<(Vec<String>, NoiseKeys)> {
     let (atlas, uses_noise) = (&registry.atlas, registry.settings.weights == Weights::Noise);
-    let names: Vec<_> =
-        registry.pulsars().iter().flat_map(|pulsar| atlas.catalogue.names(&pulsar.key)).collect();
-    let matched: BTreeSet<_> = models.noise.origins(&names).collect();
-    if let Some((origin, name)) =
-        models.noise.all_origins().find(|origin| uses_noise && !matched.contains(origin)).zip(names.first())
+    let names = registry.all_names();
+    if let Some((origin, name)) = models.noise.all_origins().next().zip(names.first())
+        && uses_noise
+        && models.noise.entries(&names).next().is_none()
     {
         let help = format!("its keys must start with a pulsar's name, as in `{name}_red_noise_gamma`");
         return Err(Error::invalid("the noise file matches none of the pulsars", help).in_file(origin));
     }
     let selected = registry.pulsars().iter().filter(|pulsar| pulsar.selected);
-    let overruled = selected.clone().filter_map(|pulsar| {
-        let ((listed, place), stated) = models.places.get(&pulsar.key).zip(atlas.on_toa(&pulsar.key))?;
-        (!listed.agrees_with(stated)).then(|| format!("{} at {stated}, not {listed} ({place})", pulsar.key))
+    let listed =
+        || selected.clone().filter_map(|pulsar| Some((&pulsar.key, models.places.get(&pulsar.key)?)));
+    let overruling = listed().filter_map(|(key, (listed, place))| {
+        let stated = atlas.on_toa(key).filter(|stated| !listed.agrees_with(*stated))?;
+        Some(format!("{key} at {stated}, not {listed} ({place})"))
     });
+    let overruled = listed().filter_map(|(key, (listed, place))| {
+        Some(format!("{key} at {listed} ({place}), not {}", atlas.overruled.get(key)?))
+    });
+    let unscaled = selected.clone().flat_map(|Pulsar { key, noise, backends, .. }| {
+        let has_efacs = noise.white.values().any(|white| white.efac.is_some());
+        let lacks =
+            move |backend: &&Name| noise.white_noise(Some(backend)).is_ok_and(|white| white.efac.is_none());
+        backends
+            .iter()
+            .filter(move |_| has_efacs)
+            .filter(lacks)
+            .map(move |backend| format!("{key} {backend}"))
+    });
+    let suffixed = registry.spellings().filter(|name| is_suffixed(name));
     let warnings = [
         listing("--only or --exclude names a pulsar that no event has", registry.unmatched_filters()),
-        listing("positions on TOAs overrule listed ones that disagree", overruled),
+        listing("positions on TOAs overrule par files that disagree", overruling),
+        listing("--pulsars overrules positions that disagree with it", overruled),
+        listing(
+            "a name with a telescope's suffix is taken as the pulsar itself, and a TOA under both names counts once",
+            suffixed,
+        ),
+        listing(
+            "these have one position, and count twice if they are one pulsar (see --exclude)",
+            twins(registry).into_iter(),
+        ),
+        listing("EFAC is taken as 1 for backends that have none while others do", unscaled),
         listing("only --weights noise uses noise files", models.noise.all_origins().filter(|_| !uses_noise)),
     ];
-    Ok(warnings.into_iter().flatten().chain(assumptions(registry, selected, placed)).collect())
+    let keys = if uses_noise { NoiseKeys::new(registry, models.partial) } else { NoiseKeys::default() };
+    let all =
+        warnings.into_iter().flatten().chain(assumptions(registry, selected, placed)).chain(keys.warnings());
+    Ok((all.collect(), keys))
+}
+
+/// Pairs of names at one position, less those that differ only in the letters of a cluster's pulsars.
+fn twins(registry: &Registry) -> Vec<String> {
+    let selected = registry.pulsars().iter().filter(|pulsar| pulsar.selected);
+    let mut sky: Vec<_> =
+        selected.filter_map(|pulsar| Some((registry.atlas.find(&pulsar.key)?, &pulsar.key))).collect();
+    sky.sort_by(|a, b| a.0.equatorial_deg().1.total_cmp(&b.0.equatorial_deg().1).then(a.1.cmp(b.1)));
+    let in_cluster = |name: &str| {
+        let letters = designation_end(name).map_or("", |end| &name[end..]);
+        (1..=2).contains(&letters.len()) && letters.bytes().all(|byte| byte.is_ascii_alphabetic())
+    };
+    let twin = |(place, &(position, name)): (usize, &(crate::sky::Direction, &Name))| {
+        let dec_deg = position.equatorial_deg().1;
+        let mut band = sky[place + 1..]
+            .iter()
+            .take_while(|other| other.0.equatorial_deg().1 <= dec_deg + SAME_PULSAR_DEG);
+        let (_, other) = band.find(|(at, other)| {
+            !(in_cluster(name) && in_cluster(other)) && at.separation_deg(position) <= SAME_PULSAR_DEG
+        })?;
+        Some(format!("{name} and {other}"))
+    };
+    sky.iter().enumerate().filter_map(twin).collect()
 }

@@ -2,6 +2,7 @@
 
 use pyo3::prelude::*;
 
+use crate::pipeline::Run;
 use crate::{Error, ErrorKind};
 
 const MODULE: &str = "ptamodes._errors";
@@ -19,6 +20,14 @@ impl From<Error> for PyErr {
             exception.map_or_else(|failure| failure, PyErr::from_value)
         })
     }
+}
+
+/// Gives a run's warnings, and logs its notes.
+pub(super) fn tell(py: Python<'_>, run: &Run) -> PyResult<()> {
+    for note in &run.notes {
+        py.import("logging")?.call_method1("getLogger", ("ptamodes",))?.call_method1("info", (note,))?;
+    }
+    warn(py, &run.messages())
 }
 
 pub(super) fn warn(py: Python<'_>, warnings: &[String]) -> PyResult<()> {

@@ -15,9 +15,10 @@ use super::threads::across_cores;
 use crate::Result;
 use crate::formats::npz;
 use crate::noise::PowerLaw;
-use crate::pipeline::Archive;
-use crate::pipeline::Held;
-use crate::spectral::{self, AmplitudeLikelihood, BINARY_GAMMA, Modes, Reduction, Statistics};
+use crate::pipeline::{ASSUMED, Archive, Held, misfit_warning};
+use crate::spectral::{
+    self, AmplitudeLikelihood, BINARY_GAMMA, Modes, Reduction, Statistics, fast_misfits, misfits,
+};
 
 /// `null`, `lmax`, `frequencies`, `null_frequencies` and `null_scale_us`.
 #[derive(FromPyObject)]
@@ -37,19 +38,20 @@ impl Flags {
     }
 }
 
-fn measure(
+/// What `work` makes of the request's archive. The warnings come first, even if it fails.
+pub(super) fn with_archive<T: Send>(
     py: Python<'_>,
     request: &Request,
-    span_s: Option<f64>,
-    pairs: usize,
     partial: bool,
-) -> PyResult<Vec<Statistics>> {
-    let (statistics, warnings) = across_cores(py, || {
+    work: impl FnOnce(&mut Archive) -> Result<T> + Send,
+) -> PyResult<T> {
+    let (outcome, run) = across_cores(py, || {
         let (inputs, held, settings) = request.parts()?;
         let mut archive = Archive::with_noise(&inputs, Held { partial, ..held }, &settings)?;
-        Ok((archive.statistics(span_s, pairs)?, archive.run.messages()))
+        Ok((work(&mut archive), archive.run))
     })?;
-    messages::warn(py, &warnings).map(|()| statistics)
+    messages::tell(py, &run)?;
+    Ok(outcome?)
 }
 
 #[pyfunction]
@@ -60,7 +62,8 @@ pub(super) fn reduce(
     span_s: Option<f64>,
 ) -> PyResult<PyModes> {
     let reduction = flags.reduction()?;
-    let mut statistics = measure(py, &request, span_s, reduction.pairs(), false)?;
+    let mut statistics =
+        with_archive(py, &request, false, |archive| archive.tested_statistics(span_s, &reduction, ASSUMED))?;
     across_cores(py, || Modes::combine(&mut statistics, &reduction).map(PyModes::from))
 }
 
@@ -72,7 +75,11 @@ pub(super) fn statistics(
     frequencies: usize,
 ) -> PyResult<Vec<PyStatistics>> {
     Reduction { frequencies, null_frequencies: frequencies, ..Reduction::default() }.check()?;
-    Ok(measure(py, &request, Some(span_s), frequencies, true)?.into_iter().map(PyStatistics).collect())
+    with_archive(py, &request, true, |archive| {
+        let (statistics, rests) = archive.statistics(Some(span_s), frequencies, false)?;
+        archive.run.warnings.extend(misfit_warning(&fast_misfits(&statistics, &rests)));
+        Ok(statistics.into_iter().map(PyStatistics).collect())
+    })
 }
 
 #[pyfunction]
@@ -82,7 +89,11 @@ pub(super) fn combine(
     flags: Flags,
 ) -> PyResult<PyModes> {
     let mut statistics: Vec<_> = pulsars.iter().map(|pulsar| pulsar.0.clone()).collect();
-    across_cores(py, || Modes::combine(&mut statistics, &flags.reduction()?).map(PyModes::from))
+    let (modes, misfits) = across_cores(py, || {
+        let reduction = flags.reduction()?;
+        Ok((Modes::combine(&mut statistics, &reduction)?, misfits(&statistics, &[], &reduction, ASSUMED)?))
+    })?;
+    messages::warn(py, misfit_warning(&misfits).as_slice()).map(|()| modes.into())
 }
 
 #[pyfunction]

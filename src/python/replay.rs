@@ -87,7 +87,7 @@ pub(super) fn replay<'py>(
         Ok((gathered, run, fitted))
     })?;
     let warnings = run.messages();
-    messages::warn(py, &warnings)?;
+    messages::tell(py, &run)?;
     if gathered.epochs.is_empty() {
         return Err(run.nothing_left().into());
     }
@@ -173,7 +173,7 @@ impl PyProcessor {
     fn finish<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
         let records = py.detach(|| self.processor.finish())?;
         let placed: Vec<_> = self.processor.roster.placed().cloned().collect();
-        messages::warn(py, &model_warnings(&self.processor.registry, &placed, &self.models)?)?;
+        messages::warn(py, &model_warnings(&self.processor.registry, &placed, &self.models)?.0)?;
         json_lines(py, records)
     }
 

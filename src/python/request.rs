@@ -8,10 +8,9 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::coupling::Null;
-use crate::formats::{ReadOptions, Unit, input, read_noise};
+use crate::formats::{ReadOptions, Unit, read_noise};
 use crate::noise::NoiseBook;
-use crate::pipeline::Held;
-use crate::pipeline::Inputs;
+use crate::pipeline::{Held, Inputs, Models};
 use crate::stream::{Settings, Weights};
 use crate::{Error, Result};
 
@@ -57,7 +56,10 @@ impl Request {
 fn noise(source: &Source) -> Result<NoiseBook> {
     match source {
         Source::Held(name, bytes) => read_noise(&bytes[..], name),
-        Source::Path(path) => input::with_file(path, |file| read_noise(file, &path.display().to_string())),
+        Source::Path(path) => {
+            let mut models = Models::default();
+            models.read_noise(path).map(|()| models.noise)
+        }
     }
 }
 

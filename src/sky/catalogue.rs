@@ -1,11 +1,12 @@
 //! What is known of pulsars apart from their events: their other names and their positions.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use super::Direction;
 use crate::Name;
+use crate::name::telescope_suffix;
 
 /// The B and J names of the pulsars that arrays time or might. A catalogue or par file adds others.
 const ALIASES: [(&str, &str); 14] = [
@@ -25,24 +26,43 @@ const ALIASES: [(&str, &str); 14] = [
     ("B1957+20", "J1959+2048"),
 ];
 
-/// Positions and second names for pulsars whose events do not carry them.
+/// The first pulsars of their clusters, which arrays also name without their letter.
+const LETTERED: [(&str, &str); 3] =
+    [("J1518+0204", "J1518+0204A"), ("J1823-3021", "J1823-3021A"), ("J1824-2452", "J1824-2452A")];
+
+/// Pulsars' positions and second names. A position here overrules one on a TOA that disagrees with it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Catalogue {
     aliases: BTreeMap<Name, Name>,
     positions: BTreeMap<Name, Direction>,
+    /// The pulsars whose position gives way to that on their TOAs.
+    #[serde(skip)]
+    yielding: BTreeSet<Name>,
 }
 
 impl Default for Catalogue {
     fn default() -> Self {
         let aliases = ALIASES.iter().map(|&(b, j)| (b.into(), j.into())).collect();
-        Self { aliases, positions: BTreeMap::new() }
+        Self { aliases, positions: BTreeMap::new(), yielding: BTreeSet::new() }
     }
 }
 
 impl Catalogue {
     /// Sets the position of `pulsar`, replacing any earlier one.
     pub fn insert(&mut self, pulsar: &str, position: Direction) {
+        self.yielding.remove(&self.key(pulsar));
         self.positions.insert(self.key(pulsar), position);
+    }
+
+    /// Sets a position that serves only if the pulsar's TOAs state none.
+    pub(crate) fn suggest(&mut self, pulsar: &str, position: Direction) {
+        self.insert(pulsar, position);
+        self.yielding.insert(self.key(pulsar));
+    }
+
+    /// The position of the pulsar with `key`, if it outranks those on TOAs.
+    pub(crate) fn ruling(&self, key: &Name) -> Option<Direction> {
+        self.positions.get(key).copied().filter(|_| !self.yielding.contains(key))
     }
 
     /// Records that `b_name` and `j_name` are one pulsar.
@@ -65,9 +85,12 @@ impl Catalogue {
         self.positions.get(&self.key(pulsar)).copied()
     }
 
-    /// The one name that all spellings of `pulsar` share: its J name, where that is known.
+    /// The one name that all spellings of `pulsar` share: its J name where that is known, with no telescope's suffix.
     pub(crate) fn key(&self, pulsar: &str) -> Name {
         let name = Name::pulsar(pulsar);
+        let bare = &name[..telescope_suffix(&name).unwrap_or(name.len())];
+        let name =
+            Name::from(LETTERED.iter().find(|(short, _)| *short == bare).map_or(bare, |(_, whole)| whole));
         self.aliases.get(&name).cloned().unwrap_or(name)
     }
 
@@ -75,7 +98,8 @@ impl Catalogue {
     pub(crate) fn names(&self, pulsar: &str) -> Vec<Name> {
         let key = self.key(pulsar);
         let others = self.aliases.iter().filter(|(_, j)| **j == key).map(|(b, _)| b.clone());
-        std::iter::once(key.clone()).chain(others).collect()
+        let short = LETTERED.iter().filter(|(_, whole)| *whole == &*key).map(|&(short, _)| short.into());
+        std::iter::once(key.clone()).chain(others).chain(short).collect()
     }
 }
 

@@ -23,12 +23,12 @@ pub(super) struct Waves {
     /// Multiplies each column.
     pub(super) sizes: Vec<f64>,
     /// The power of 1400 MHz/ν that multiplies each row.
-    pub(super) index: i32,
+    pub(super) index: f64,
 }
 
 impl Waves {
     pub(super) fn plain(pairs: usize, span_s: f64) -> Self {
-        Self { span_s, sizes: vec![1.0; 2 * pairs], index: 0 }
+        Self { span_s, sizes: vec![1.0; 2 * pairs], index: 0.0 }
     }
 
     /// Writes their values at these times and radio frequencies into the columns of `out` from `first` on.
@@ -36,7 +36,10 @@ impl Waves {
         let (steps, mut waves): (Vec<_>, Vec<_>) = samples
             .map(|(time_s, freq_mhz)| {
                 let step = (TAU * (time_s / self.span_s).fract()).sin_cos();
-                (step, (0.0, (REFERENCE_MHZ / freq_mhz).powi(self.index)))
+                (
+                    step,
+                    (0.0, if self.index == 0.0 { 1.0 } else { (REFERENCE_MHZ / freq_mhz).powf(self.index) }),
+                )
             })
             .unzip();
         for (pair, sizes) in self.sizes.chunks_exact(2).enumerate() {
@@ -63,6 +66,8 @@ pub(super) struct Basis<'a> {
     /// The chromatic processes, and last F.
     waves: Vec<Waves>,
     pub(super) chromatic: usize,
+    /// How many of those, the first, are DM noise's.
+    pub(super) dispersion: usize,
     pub(super) fourier: usize,
 }
 
@@ -72,19 +77,19 @@ impl<'a> Basis<'a> {
         let (toas, noise, own_span_s) = (&series.toas[..], &series.noise, series.span_s());
         let mut waves = Vec::new();
         // TOAs at one instant have no spectrum, and a timing model's offset takes all that they share.
-        for (process, index) in [(noise.dispersion, 2), (noise.scattering, 4)] {
-            let Some(process) = process.filter(|_| own_span_s > 0.0) else { continue };
+        for process in noise.chromatic().filter(|_| own_span_s > 0.0) {
             if let Some(toa) = toas.iter().find(|toa| toa.freq_mhz.is_none_or(|freq_mhz| freq_mhz <= 0.0)) {
                 let fault = format!("at MJD {}, but {} has chromatic noise", toa.mjd, series.name);
                 let value = toa.freq_mhz.map_or("missing".to_owned(), |freq_mhz| freq_mhz.to_string());
                 let help =
-                    "give every TOA its radio frequency, or leave out the `dm_gp` and `cn_4.0_gp` keys";
+                    "give every TOA its radio frequency, or leave out the keys of DM and scattering noise";
                 return Err(Error::value("freq_mhz", value, &fault, help));
             }
             let sizes = deviations_s(process.law, process.components, own_span_s);
-            waves.push(Waves { span_s: own_span_s, sizes, index });
+            waves.push(Waves { span_s: own_span_s, sizes, index: process.index });
         }
         let chromatic = waves.iter().map(|waves| waves.sizes.len()).sum();
+        let dispersion = noise.dispersion.and(waves.first()).map_or(0, |waves| waves.sizes.len());
         let pairs = pairs.max(noise.red.map_or(0, |red| red.components));
         waves.push(Waves::plain(pairs, span_s));
         let design = match &series.design {
@@ -94,7 +99,7 @@ impl<'a> Basis<'a> {
                 (0..3).map(|power| times().map(|days| days.powi(power)).collect()).collect()
             }
         };
-        Ok(Self { toas, design, waves, chromatic, fourier: 2 * pairs })
+        Ok(Self { toas, design, waves, chromatic, dispersion, fourier: 2 * pairs })
     }
 
     /// The chosen design columns, every wave and the residuals, at the TOAs `rows`.

@@ -9,7 +9,6 @@ use super::basis::deviations_s;
 use super::linalg::{self, Qr};
 use super::spectrum::BINARY_GAMMA;
 use super::{Reduction, Statistics};
-use crate::coupling::Harmonics;
 use crate::noise::PowerLaw;
 use crate::{Error, ErrorKind, Result};
 
@@ -43,7 +42,16 @@ pub(super) struct Joint {
 }
 
 impl Joint {
-    pub(super) fn new(pulsars: &[Statistics], reduction: &Reduction, harmonics: Harmonics) -> Result<Self> {
+    pub(super) fn new(pulsars: &[Statistics], reduction: &Reduction) -> Result<Self> {
+        Self::whitened_for(FIDUCIAL, pulsars, reduction)
+    }
+
+    pub(super) fn whitened_for(
+        common: PowerLaw,
+        pulsars: &[Statistics],
+        reduction: &Reduction,
+    ) -> Result<Self> {
+        let harmonics = reduction.check()?;
         let (pairs, nulled) = (reduction.pairs(), harmonics.nuisance());
         let informative = pulsars.iter().filter(|pulsar| pulsar.is_informative()).count();
         if informative <= nulled {
@@ -53,7 +61,7 @@ impl Joint {
             return Err(Error::new(ErrorKind::Underdetermined, message)
                 .with_help("add pulsars, or choose a smaller --null"));
         }
-        let fiducial_s = deviations_s(FIDUCIAL, reduction.frequencies, pulsars[0].span_s);
+        let fiducial_s = deviations_s(common, reduction.frequencies, pulsars[0].span_s);
         let whitened: Vec<_> = pulsars.par_iter().map(|pulsar| pulsar.whitened(pairs, &fiducial_s)).collect();
         let (mut members, mut data) = (Vec::new(), Vec::new());
         for (pulsar, outcome) in pulsars.iter().zip(whitened) {

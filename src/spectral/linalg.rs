@@ -8,6 +8,15 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{cholesky::llt, evd, householder, qr, temp_mat_scratch, triangular_solve};
 use faer::prelude::*;
 use faer::{Accum, Conj};
+use rayon::prelude::*;
+
+/// Columns rotated by one task.
+const PANEL_COLUMNS: usize = 96;
+
+/// Shares the columns of `matrix` among the cores, in panels whose width does not depend on their number.
+pub(super) fn in_panels(matrix: &mut Mat<f64>, work: &(dyn Fn(MatMut<f64>) + Sync)) {
+    matrix.as_mut().par_col_chunks_mut(PANEL_COLUMNS).for_each(work);
+}
 
 fn with_stack<T>(size: StackReq, work: impl FnOnce(&mut MemStack) -> T) -> T {
     work(MemStack::new(&mut MemBuffer::new(size)))
@@ -80,9 +89,17 @@ pub(super) fn eliminate(system: MatRef<f64>, leading: usize) -> (Mat<f64>, Mat<f
 
 /// The fewest rows that say as much as [A | data] of the unknowns.
 ///
-/// The data, in the last column, take no part in the rotation, so each row keeps its unit noise.
-pub(super) fn compress(system: MatRef<f64>) -> Mat<f64> {
-    eliminate(system, system.ncols() - 1).0
+/// The data, in the last column, take no part in the rotation, so each row keeps its unit noise. The squares of
+/// the data that no unknown can explain are added to `left`.
+pub(super) fn compress(system: MatRef<f64>, left: &mut f64) -> Mat<f64> {
+    let (upper, lower) = eliminate(system, system.ncols() - 1);
+    *left += lower.squared_norm_l2();
+    upper
+}
+
+/// The sum of the logarithms of the sizes of the diagonal's entries.
+pub(super) fn log_diagonal(triangle: MatRef<f64>) -> f64 {
+    triangle.diagonal().column_vector().iter().map(|pivot| pivot.abs().ln()).sum()
 }
 
 /// The unknowns of a triangle from [`eliminate`], given the others. `None` if it lacks a row.
@@ -129,6 +146,11 @@ pub(super) fn independent_columns(matrix: MatRef<f64>, tolerance: f64) -> Vec<us
     });
     let kept = (0..rows.min(columns)).take_while(|&k| unit[(k, k)].abs() > tolerance);
     kept.map(|k| present[order[k]].0).collect()
+}
+
+/// The entries, column by column.
+pub(super) fn entries(matrix: MatRef<f64>) -> Vec<f64> {
+    matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
 }
 
 pub(super) fn column(values: &[f64]) -> MatRef<'_, f64> {

@@ -2,17 +2,13 @@
 
 use faer::prelude::*;
 use ndarray::{Array2, Array3};
-use rayon::prelude::*;
 
 use super::joint::{Joint, kronecker};
-use super::linalg::{self, Qr};
+use super::linalg::{self, Qr, in_panels};
 use super::{Degree, Reduction, Statistics};
 use crate::coupling::{Coupling, Harmonics};
 use crate::sky::hellings_downs;
 use crate::{Error, Name, Result};
-
-/// Columns rotated by one task.
-const PANEL_COLUMNS: usize = 96;
 
 /// The clean modes d, whose covariance is C = noise + Σ φ(f)·signal\[f\].
 #[derive(Clone, Debug, PartialEq)]
@@ -36,7 +32,7 @@ impl Modes {
         let harmonics = reduction.check()?;
         pulsars.sort_by(|a, b| a.name.cmp(&b.name));
         check_pulsars(pulsars, reduction, harmonics)?;
-        let joint = Joint::new(pulsars, reduction, harmonics)?;
+        let joint = Joint::new(pulsars, reduction)?;
         let mut q = clean_columns(&joint, reduction, harmonics)?;
         let (count, kept, span_s) = (q.ncols(), 2 * reduction.frequencies, pulsars[0].span_s);
         let data = linalg::apply(q.transpose(), &joint.data);
@@ -147,8 +143,4 @@ fn clean_columns(joint: &Joint, reduction: &Reduction, harmonics: Harmonics) -> 
         joint.nuisance.unrotate(panel);
     });
     Ok(q)
-}
-
-fn in_panels(matrix: &mut Mat<f64>, work: &(dyn Fn(MatMut<f64>) + Sync)) {
-    matrix.as_mut().par_col_chunks_mut(PANEL_COLUMNS).for_each(work);
 }

@@ -33,9 +33,7 @@ impl OptimalStatistic {
             let deviations_s = deviations_s(law, frequencies, pulsar.span_s);
             let (_, r, x) = pulsar.whitened(frequencies, &deviations_s)?;
             let root = linalg::scaled(r.as_ref(), &deviations_s);
-            let information = linalg::gram(root.transpose());
-            let information: Vec<_> =
-                information.col_iter().flat_map(|column| column.iter().copied()).collect();
+            let information = linalg::entries(linalg::gram(root.transpose()).as_ref());
             whitened.push((pulsar.position, linalg::apply(root.transpose(), &x), information));
         }
         let (mut excess, mut square) = (0.0, 0.0);

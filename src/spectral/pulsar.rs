@@ -15,25 +15,41 @@ const BLOCK_ROWS: usize = 1024;
 /// a true repeat, and the most nearly degenerate columns in EPTA's and NANOGrav's releases keep 10⁻⁷.
 const REPEAT_TOLERANCE: f64 = 1e-9;
 
-/// The whitened [M | chromatic noise | F | r] after Householder QR.
+/// The whitened [M | chromatic noise | F | r] after Householder QR, before any prior.
+pub(super) struct Compressed {
+    triangle: Mat<f64>,
+    /// The squares of the whitened residuals that no column explains.
+    left: f64,
+    /// The design columns that span the rest, and how many there were.
+    design: Vec<usize>,
+    width: usize,
+    chromatic: usize,
+    dispersion: usize,
+    red_s: Vec<f64>,
+    span_s: f64,
+}
+
+/// The same, with the priors of the chromatic noise.
 pub(super) struct PulsarFit {
     /// The design columns that span the rest.
-    design: Vec<usize>,
+    pub(super) design: Vec<usize>,
     /// How many were zero or repeated.
     pub(super) redundant: usize,
     /// The rows that determine the timing model and the chromatic noise.
     upper: Mat<f64>,
     /// [R | x] with those two marginalised. The red noise is still in x.
     fourier: Mat<f64>,
+    /// The χ² that is outside those rows.
+    left: f64,
     /// √φ of the red noise, for the first columns of F.
     red_s: Vec<f64>,
-    span_s: f64,
+    pub(super) span_s: f64,
 }
 
-impl PulsarFit {
+impl Compressed {
     pub(super) fn new(series: &Series, span_s: f64, pairs: usize) -> Result<Self> {
-        let basis = Basis::new(series, span_s, pairs)?;
-        let triangle = triangle(series, &basis)?;
+        let (basis, mut left) = (Basis::new(series, span_s, pairs)?, 0.0);
+        let triangle = triangle(series, &basis, &mut left)?;
         if !triangle.is_all_finite() {
             let message =
                 format!("the design matrix or the noise of {} is too large to compute with", series.name);
@@ -44,28 +60,53 @@ impl PulsarFit {
         }
         let (width, rows) = (basis.design.len(), triangle.nrows());
         let design = linalg::independent_columns(triangle.get(..width.min(rows), ..width), REPEAT_TOLERANCE);
-        let columns: Vec<_> = design.iter().copied().chain(width..triangle.ncols()).collect();
-        let system = Mat::from_fn(rows + basis.chromatic, columns.len(), |i, j| match i.checked_sub(rows) {
+        let red_s = series.noise.red.map_or(Vec::new(), |red| deviations_s(red.law, red.components, span_s));
+        let Basis { chromatic, dispersion, .. } = basis;
+        Ok(Self { triangle, left, design, width, chromatic, dispersion, red_s, span_s })
+    }
+
+    /// The fit, with the DM noise's amplitude multiplied by `dm_factor`.
+    pub(super) fn fit(&self, dm_factor: f64) -> PulsarFit {
+        let Self { triangle, design, width, chromatic, .. } = self;
+        let columns: Vec<_> = design.iter().copied().chain(*width..triangle.ncols()).collect();
+        let (rows, mut left) = (triangle.nrows(), self.left);
+        let system = Mat::from_fn(rows + chromatic, columns.len(), |i, j| match i.checked_sub(rows) {
+            None if (*width..width + self.dispersion).contains(&columns[j]) => {
+                dm_factor * triangle[(i, columns[j])]
+            }
             None => triangle[(i, columns[j])],
             Some(prior) => f64::from(j == design.len() + prior),
         });
-        let (upper, lower) = eliminate(system.as_ref(), design.len() + basis.chromatic);
-        let red_s = series.noise.red.map_or(Vec::new(), |red| deviations_s(red.law, red.components, span_s));
-        Ok(Self {
+        let (upper, lower) = eliminate(system.as_ref(), design.len() + chromatic);
+        PulsarFit {
             redundant: width - design.len(),
-            design,
+            design: design.clone(),
             upper,
-            fourier: compress(lower.as_ref()),
-            red_s,
-            span_s,
-        })
+            fourier: compress(lower.as_ref(), &mut left),
+            left,
+            red_s: self.red_s.clone(),
+            span_s: self.span_s,
+        }
+    }
+}
+
+impl PulsarFit {
+    /// [R | x] for the first `pairs` of F, and the χ² outside it. The red noise is marginalised too; with
+    /// `keep_red`, only that above those pairs.
+    pub(super) fn root(&self, pairs: usize, keep_red: bool) -> (Mat<f64>, f64) {
+        let (waves, data) = self.fourier.split_at_col(self.fourier.ncols() - 1);
+        let (rest, mut left) = (faer::concat![[waves.subcols(0, 2 * pairs), data]], self.left);
+        let first = if keep_red { (2 * pairs).min(self.red_s.len()) } else { 0 };
+        let lower = marginalise(waves.get(.., first..), &self.red_s[first..], rest.as_ref()).1;
+        (compress(lower.as_ref(), &mut left), left)
     }
 
-    /// [R | x] for the first `pairs` of F, with the red noise marginalised too.
-    pub(super) fn root(&self, pairs: usize) -> Mat<f64> {
+    /// ln L with every process marginalised, less a constant that the white noise and the design matrix set.
+    pub(super) fn log_likelihood(&self) -> f64 {
         let (waves, data) = self.fourier.split_at_col(self.fourier.ncols() - 1);
-        let rest = faer::concat![[waves.subcols(0, 2 * pairs), data]];
-        compress(marginalise(waves, &self.red_s, rest.as_ref()).1.as_ref())
+        let (upper, lower) = marginalise(waves, &self.red_s, data);
+        let half_log_det = linalg::log_diagonal(self.upper.as_ref()) + linalg::log_diagonal(upper.as_ref());
+        -0.5 * (self.left + lower.squared_norm_l2()) - half_log_det
     }
 
     /// The residuals less F·`nuisance_s`, and less the timing model and chromatic noise that go with it.
@@ -106,7 +147,7 @@ fn marginalise(waves: MatRef<f64>, deviations_s: &[f64], rest: MatRef<f64>) -> (
 }
 
 /// Compresses the TOAs a block at a time, so that time is linear in their number and memory does not grow.
-fn triangle(series: &Series, basis: &Basis) -> Result<Mat<f64>> {
+fn triangle(series: &Series, basis: &Basis, left: &mut f64) -> Result<Mat<f64>> {
     let (design, waves) = (basis.design.len(), basis.chromatic + basis.fourier);
     let width = design + waves + 1;
     let mut pending: Vec<Mat<f64>> = Vec::new();
@@ -116,15 +157,15 @@ fn triangle(series: &Series, basis: &Basis) -> Result<Mat<f64>> {
         let active: Vec<_> = (0..design).filter(is_active).collect();
         let mut rows = basis.rows(&block.order, &active);
         (0..rows.ncols()).for_each(|column| block.apply(rows.col_as_slice_mut(column)));
-        let rows = compress(rows.as_ref());
+        let rows = compress(rows.as_ref(), left);
         let mut spread = Mat::zeros(rows.nrows(), width);
         for (from, to) in active.into_iter().chain(design..width).enumerate() {
             spread.col_mut(to).copy_from(rows.col(from));
         }
         pending.push(spread);
         if pending.iter().map(Mat::nrows).sum::<usize>() > BLOCK_ROWS.max(4 * width) {
-            pending = vec![compress(linalg::stack(&pending).as_ref())];
+            pending = vec![compress(linalg::stack(&pending).as_ref(), left)];
         }
     }
-    Ok(if pending.len() == 1 { pending.remove(0) } else { compress(linalg::stack(&pending).as_ref()) })
+    Ok(if pending.len() == 1 { pending.remove(0) } else { compress(linalg::stack(&pending).as_ref(), left) })
 }

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 use super::basis::Waves;
 use super::joint::Joint;
 use super::linalg::{self, Qr};
-use super::pulsar::PulsarFit;
+use super::pulsar::Compressed;
 use super::statistics::extent;
-use super::{Reduction, Statistics, span_s};
+use super::{Measured, Reduction, span_s};
 use crate::Result;
 use crate::coupling::{Estimate, LIGHT_SPEED_M_S, Null};
 use crate::stream::Series;
@@ -28,16 +28,16 @@ pub(crate) struct Nuisance {
     root_s: Mat<f64>,
 }
 
-/// Subtracts the joint fit from every residual. Gives the nuisance, and the statistics from before.
-pub(crate) fn refit(series: &mut [Series], reduction: &Reduction) -> Result<(Nuisance, Vec<Statistics>)> {
+/// Subtracts the joint fit from every residual. Gives the nuisance.
+pub(crate) fn refit(series: &mut [Series], reduction: &Reduction) -> Result<Nuisance> {
     let (harmonics, span_s, pairs) = (reduction.check()?, span_s(series)?, reduction.pairs());
     let fit_one = |series: &Series| {
-        let fit = PulsarFit::new(series, span_s, pairs)?;
-        Ok((Statistics::of_fit(series, &fit, span_s, pairs), fit))
+        let fit = Compressed::new(series, span_s, pairs)?.fit(1.0);
+        Ok((Measured::of_fit(series, &fit, pairs, false).statistics, fit))
     };
     let fitted: Vec<Result<_>> = series.par_iter().map(fit_one).collect();
     let (statistics, fits): (Vec<_>, Vec<_>) = fitted.into_iter().collect::<Result<_>>()?;
-    let mut joint = Joint::new(&statistics, reduction, harmonics)?;
+    let mut joint = Joint::new(&statistics, reduction)?;
     let (r, count) = (joint.nuisance.r(), joint.nuisance.rank);
     joint.nuisance.rotate(linalg::column_mut(&mut joint.data));
     let mut root_s = Mat::identity(count, count);
@@ -54,10 +54,7 @@ pub(crate) fn refit(series: &mut [Series], reduction: &Reduction) -> Result<(Nui
     let outcomes: Vec<Result<()>> = series.par_iter_mut().enumerate().map(subtract).collect();
     outcomes.into_iter().collect::<Result<()>>()?;
     let waves = Waves::plain(pairs, span_s);
-    Ok((
-        Nuisance { extent: extent(series)?, null: reduction.null, waves, coefficients_s, root_s },
-        statistics,
-    ))
+    Ok(Nuisance { extent: extent(series)?, null: reduction.null, waves, coefficients_s, root_s })
 }
 
 impl Nuisance {

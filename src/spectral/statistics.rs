@@ -3,8 +3,9 @@
 use faer::{Mat, MatRef};
 use serde::{Deserialize, Serialize};
 
-use super::linalg;
-use super::pulsar::PulsarFit;
+use super::pulsar::{Compressed, PulsarFit};
+use super::{ChiSquared, linalg};
+use crate::noise::TEMPONEST_DM_OFFSET;
 use crate::sky::Direction;
 use crate::stream::Series;
 use crate::time::{DAY_S, Mjd};
@@ -25,31 +26,94 @@ pub(crate) struct Statistics {
     root: Vec<f64>,
 }
 
-impl Statistics {
-    pub(crate) fn new(series: &Series, span_s: f64, pairs: usize) -> Result<Self> {
+/// One pulsar's statistics, with what is needed to judge its noise model.
+pub(crate) struct Measured {
+    pub(crate) statistics: Statistics,
+    /// The χ² outside the statistics.
+    pub(crate) rest: ChiSquared,
+    /// The same with the DM amplitude read as TempoNest's, and what that gains in ln L.
+    temponest: Option<(Box<Self>, f64)>,
+}
+
+impl Measured {
+    /// With `keep_red`, the red noise on the `pairs` is not counted as noise. With `both_units`, DM noise is
+    /// also read as TempoNest's.
+    pub(crate) fn new(
+        series: &Series,
+        span_s: f64,
+        pairs: usize,
+        keep_red: bool,
+        both_units: bool,
+    ) -> Result<Self> {
         // A span that was rounded on its way here will do.
         if !(span_s.is_finite() && span_s > 0.0 && span_s >= series.span_s() - DAY_S) {
             let fault = format!("but the TOAs of {} span {} s", series.name, series.span_s());
             return Err(Error::value("span_s", span_s, &fault, "give the whole array's span, in seconds"));
         }
-        Ok(Self::of_fit(series, &PulsarFit::new(series, span_s, pairs)?, span_s, pairs))
+        let compressed = Compressed::new(series, span_s, pairs)?;
+        let fit = compressed.fit(1.0);
+        let temponest = (both_units && series.noise.dispersion.is_some()).then(|| {
+            let other = compressed.fit(10f64.powf(TEMPONEST_DM_OFFSET));
+            (
+                Box::new(Self::of_fit(series, &other, pairs, keep_red)),
+                other.log_likelihood() - fit.log_likelihood(),
+            )
+        });
+        Ok(Self { temponest, ..Self::of_fit(series, &fit, pairs, keep_red) })
     }
 
-    pub(super) fn of_fit(series: &Series, fit: &PulsarFit, span_s: f64, pairs: usize) -> Self {
-        Self {
+    pub(super) fn of_fit(series: &Series, fit: &PulsarFit, pairs: usize, keep_red: bool) -> Self {
+        let (root, value) = fit.root(pairs, keep_red);
+        let freedom = series.toas.len().saturating_sub(fit.design.len() + root.nrows()) as f64;
+        let statistics = Statistics {
             name: series.name.clone(),
             position: series.position,
             toas: series.toas.len(),
-            span_s,
+            span_s: fit.span_s,
             pairs,
             redundant: fit.redundant,
-            root: fit.root(pairs).col_iter().flat_map(|column| column.iter().copied()).collect(),
-        }
+            root: linalg::entries(root.as_ref()),
+        };
+        Self { statistics, rest: ChiSquared { value, freedom }, temponest: None }
     }
 
+    pub(crate) fn temponest_gain(&self) -> f64 {
+        self.temponest.as_ref().map_or(0.0, |(_, gain)| *gain)
+    }
+
+    pub(crate) fn in_temponest_units(mut self) -> Self {
+        self.temponest.take().map_or(self, |(other, _)| *other)
+    }
+}
+
+impl Statistics {
     /// Whether the timing model leaves anything of the TOAs.
     pub(crate) fn is_informative(&self) -> bool {
         !self.root.is_empty()
+    }
+
+    /// [R | x].
+    fn rows(&self) -> MatRef<'_, f64> {
+        let width = 2 * self.pairs + 1;
+        MatRef::from_column_major_slice(&self.root, self.root.len() / width, width)
+    }
+
+    fn with_rows(&self, rows: MatRef<f64>) -> Self {
+        Self { root: linalg::entries(rows), name: self.name.clone(), ..*self }
+    }
+
+    /// These without the directions that hold under `share` of the most information, and the χ² of those.
+    pub(super) fn well_measured(&self, share: f64) -> (Self, ChiSquared) {
+        let rows = self.rows();
+        let Some((values, vectors)) = linalg::eigen(linalg::gram(rows.subcols(0, 2 * self.pairs)).as_ref())
+        else {
+            return (self.clone(), ChiSquared::default());
+        };
+        let weak = values.partition_point(|value| *value < share * values[values.len() - 1]);
+        let turned = linalg::product(vectors.transpose(), rows);
+        let mut value = turned.get(..weak, 2 * self.pairs).squared_norm_l2();
+        let kept = linalg::compress(turned.get(weak.., ..), &mut value);
+        (self.with_rows(kept.as_ref()), ChiSquared { value, freedom: (rows.nrows() - kept.nrows()) as f64 })
     }
 
     /// W⁻¹ = chol(I + RΦRᵀ), WR and Wx, for the first `pairs` frequencies and a process of deviations √Φ.
@@ -58,12 +122,9 @@ impl Statistics {
         pairs: usize,
         deviations_s: &[f64],
     ) -> Result<(Mat<f64>, Mat<f64>, Vec<f64>)> {
-        let stored = self.root.len() / (2 * self.pairs + 1);
-        let (r, x) = self.root.split_at(stored * 2 * self.pairs);
-        let rows = stored.min(2 * pairs);
-        let mut r =
-            MatRef::from_column_major_slice(r, stored, 2 * self.pairs).get(..rows, ..2 * pairs).to_owned();
-        let mut x = x[..rows].to_vec();
+        let rows = self.rows().nrows().min(2 * pairs);
+        let mut r = self.rows().get(..rows, ..2 * pairs).to_owned();
+        let mut x = linalg::entries(self.rows().get(..rows, 2 * self.pairs..));
         let process = linalg::gram(linalg::scaled(r.as_ref(), deviations_s).as_ref());
         let lower = linalg::cholesky(process + Mat::<f64>::identity(rows, rows)).ok_or_else(|| {
             let message = format!("the TOA errors of {} are too small beside the common process", self.name);

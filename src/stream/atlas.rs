@@ -24,23 +24,37 @@ pub(crate) struct Stated {
 pub(crate) struct Atlas {
     pub(crate) catalogue: Catalogue,
     pub(crate) stated: BTreeMap<Name, Stated>,
+    /// Positions on TOAs that the catalogue overruled.
+    pub(crate) overruled: BTreeMap<Name, Direction>,
 }
 
 impl Atlas {
     pub(crate) fn new(catalogue: Catalogue) -> Self {
-        Self { catalogue, stated: BTreeMap::new() }
+        Self { catalogue, stated: BTreeMap::new(), overruled: BTreeMap::new() }
+    }
+
+    /// Whether the catalogue sets aside this position on a TOA, which is then noted as such.
+    pub(crate) fn overrules(&mut self, key: &Name, position: Direction) -> bool {
+        let overrules = self.catalogue.ruling(key).is_some_and(|listed| !listed.agrees_with(position));
+        if overrules && self.overruled.get(key).is_none_or(|known| position < *known) {
+            self.overruled.insert(key.clone(), position);
+        }
+        overrules
     }
 
     /// Notes the position on a TOA, which must agree with the pulsar's other TOAs or with a join.
     /// Says whether it is the earliest so far.
     pub(crate) fn note_toa(&mut self, key: &Name, mjd: Mjd, position: Direction) -> Result<bool> {
+        if self.overrules(key, position) {
+            return Ok(false);
+        }
         let stated = self.stated.entry(key.clone()).or_default();
-        if let Some((then, earlier)) = stated.on_toa {
+        if let Some((then, earlier)) = stated.on_toa.filter(|_| self.catalogue.ruling(key).is_none()) {
             let joined = |place: Direction| stated.on_joins.iter().any(|(_, to)| to.agrees_with(place));
             if !(earlier.agrees_with(position) || joined(if mjd < then { earlier } else { position })) {
                 return Err(Error::invalid(
                     format!("{key} is at {position} at MJD {mjd}, but at {earlier} at MJD {then}"),
-                    "correct one of the two; only a `join` event can move a pulsar",
+                    "give the right one in --pulsars FILE; only a `join` event can move a pulsar",
                 )
                 .with_field("ra_deg"));
             }
@@ -54,6 +68,7 @@ impl Atlas {
 
     /// Replaces the position of a TOA that was withdrawn with that of the `next` that has one.
     pub(crate) fn restate(&mut self, key: &Name, next: Option<(Mjd, Direction)>) {
+        let next = next.filter(|&(_, position)| !self.overrules(key, position));
         let stated = self.stated.entry(key.clone()).or_default();
         stated.withdrawn = std::mem::replace(&mut stated.on_toa, next).map(|(_, position)| position);
     }

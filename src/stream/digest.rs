@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::registry::Pulsar;
 use super::sample::Toas;
 use super::{Counts, Event, Grid, Registry, Sample, Toa};
-use crate::noise::{ECORR_WINDOW_S, WhiteNoise};
+use crate::noise::{ECORR_WINDOW_NS, WhiteNoise};
 use crate::sky::Direction;
 use crate::time::Mjd;
 use crate::{Error, Name, Result};
@@ -216,33 +216,52 @@ struct Group<'a> {
     sums: [f64; 3],
 }
 
-impl Group<'_> {
-    /// Sherman-Morrison: a shared variance scales the whole group's weight.
-    fn flush(&mut self, total: &mut [f64; 3]) {
-        let shrink = 1.0 / (1.0 + self.white.ecorr_s2 * self.sums[0]);
-        for (total, sum) in total.iter_mut().zip(std::mem::take(&mut self.sums)) {
-            *total += shrink * sum;
-        }
+/// Moves `sums` into `total`. Sherman-Morrison: a variance that their TOAs share scales their whole weight.
+fn flush(sums: &mut [f64; 3], shared_s2: f64, total: &mut [f64; 3]) {
+    let shrink = 1.0 / (1.0 + shared_s2 * sums[0]);
+    for (total, sum) in total.iter_mut().zip(std::mem::take(sums)) {
+        *total += shrink * sum;
+    }
+}
+
+/// The sums of finished groups, and those of the observation that shares the whole pulsar's ECORR.
+#[derive(Default)]
+struct Totals {
+    all: [f64; 3],
+    shared: [f64; 3],
+}
+
+impl Totals {
+    fn take(&mut self, group: &mut Group) {
+        let to = if group.white.shares_ecorr { &mut self.shared } else { &mut self.all };
+        flush(&mut group.sums, group.white.ecorr_s2, to);
     }
 }
 
 /// The generalised least-squares sums of some TOAs, of which there is at least one.
 fn sum_run(toas: &[Sample], templates: &[Toa], pulsar: &Pulsar, start: Mjd) -> Result<Run> {
-    let mut sums = [0.0; 3];
+    let (mut totals, noise) = (Totals::default(), &pulsar.noise);
     let mut groups: Vec<Group> = Vec::new();
+    let mut shared_since = None;
     for toa in toas {
-        let (by_backend, backend) = (!pulsar.noise.white.is_empty(), &toa.rest(templates).backend);
+        let (by_backend, backend) = (!noise.white.is_empty(), &toa.rest(templates).backend);
         let place = match groups.iter().position(|group| !by_backend || group.backend == backend) {
             Some(place) => place,
             None => {
-                let white = pulsar.noise.white_noise(backend.as_deref())?;
+                let white = noise.white_noise(backend.as_deref())?;
                 groups.push(Group { backend, white, first: toa.mjd, sums: [0.0; 3] });
                 groups.len() - 1
             }
         };
+        let is_past = |first: Mjd| toa.mjd.ns() - first.ns() >= ECORR_WINDOW_NS;
+        if groups[place].white.shares_ecorr && shared_since.is_none_or(is_past) {
+            groups.iter_mut().filter(|group| group.white.shares_ecorr).for_each(|group| totals.take(group));
+            flush(&mut totals.shared, noise.shared_ecorr_s2, &mut totals.all);
+            shared_since = Some(toa.mjd);
+        }
         let group = &mut groups[place];
-        if group.white.ecorr_s2 > 0.0 && (toa.mjd.ns() - group.first.ns()) as f64 >= ECORR_WINDOW_S * 1e9 {
-            group.flush(&mut sums);
+        if group.white.ecorr_s2 > 0.0 && !group.white.shares_ecorr && is_past(group.first) {
+            totals.take(group);
             group.first = toa.mjd;
         }
         let weight = group.white.variance_s2(toa.error_s).recip();
@@ -250,6 +269,7 @@ fn sum_run(toas: &[Sample], templates: &[Toa], pulsar: &Pulsar, start: Mjd) -> R
             *sum += weight * value;
         }
     }
-    groups.iter_mut().for_each(|group| group.flush(&mut sums));
-    Ok(Run { first: toas[0].mjd, last: toas[toas.len() - 1].mjd, toas: toas.len() as u64, sums })
+    groups.iter_mut().for_each(|group| totals.take(group));
+    flush(&mut totals.shared, noise.shared_ecorr_s2, &mut totals.all);
+    Ok(Run { first: toas[0].mjd, last: toas[toas.len() - 1].mjd, toas: toas.len() as u64, sums: totals.all })
 }

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
-use super::{Atlas, Event, Grid, Settings, Weights};
+use super::{Atlas, Event, Grid, Settings, Toa, Weights};
+use crate::name::is_suffixed;
 use crate::noise::{NoiseBook, NoiseModel};
 use crate::sky::Catalogue;
 use crate::time::YEAR_S;
 use crate::{Name, Result, limits};
 
-/// What never changes about one pulsar.
+/// What is known of one pulsar apart from its events.
 #[derive(Clone, Debug)]
 pub(crate) struct Pulsar {
     pub(crate) key: Name,
@@ -19,6 +20,8 @@ pub(crate) struct Pulsar {
     /// Empty unless the weights use it.
     pub(crate) noise: NoiseModel,
     pub(crate) red_variance_s2: f64,
+    /// The backends of its TOAs so far, if it has white noise. The empty name stands for none.
+    pub(crate) backends: BTreeSet<Name>,
 }
 
 /// The settings, and what they make of each pulsar.
@@ -88,13 +91,46 @@ impl Registry {
         self.only.iter().chain(&self.exclude).filter(|key| !self.slots.contains_key(*key))
     }
 
+    /// Every name that an event has used.
+    pub(crate) fn spellings(&self) -> impl Iterator<Item = &Name> {
+        self.slots.keys()
+    }
+
+    /// Every name that noise keys may give the pulsars.
+    pub(crate) fn all_names(&self) -> Vec<Name> {
+        self.pulsars.iter().flat_map(|pulsar| self.atlas.catalogue.names(&pulsar.key)).collect()
+    }
+
+    /// Notes the backends of `toas`, which are those of the pulsar in `slot`.
+    pub(super) fn note_backends(&mut self, slot: usize, toas: &[Toa]) {
+        let Pulsar { noise, backends, .. } = &mut self.pulsars[slot];
+        for toa in toas.iter().take_while(|_| !noise.white.is_empty()) {
+            if !backends.contains(toa.backend.as_deref().unwrap_or_default()) {
+                backends.insert(toa.backend.clone().unwrap_or_default());
+            }
+        }
+    }
+
+    /// Gives the pulsar with `key` the noise of the names that its TOAs bear, which may have a telescope's suffix.
+    pub(crate) fn settle_noise(&mut self, key: &Name, toas: &[Toa]) -> Result<NoiseModel> {
+        let spelled: BTreeSet<_> = toas.iter().map(|toa| &toa.pulsar).collect();
+        let slot = self.slot(key)?;
+        if self.settings.weights == Weights::Noise && spelled.iter().all(|name| is_suffixed(name)) {
+            let names: Vec<_> = spelled.into_iter().map(|name| Name::pulsar(name)).collect();
+            let own = self.noise.model(&names, self.settings.conventions())?;
+            if !own.is_empty() {
+                self.pulsars[slot].noise = own;
+            }
+        }
+        Ok(self.pulsars[slot].noise.clone())
+    }
+
     /// Adds noise values beneath those already known.
-    pub(crate) fn underlay_noise(&mut self, mut book: NoiseBook) -> Result<()> {
+    pub(crate) fn underlay_noise(&mut self, book: NoiseBook) -> Result<()> {
         let concerned =
-            |pulsar: &Pulsar| book.origins(&self.atlas.catalogue.names(&pulsar.key)).next().is_some();
+            |pulsar: &Pulsar| book.entries(&self.atlas.catalogue.names(&pulsar.key)).next().is_some();
         let slots: Vec<_> = (0..self.pulsars.len()).filter(|&slot| concerned(&self.pulsars[slot])).collect();
-        book.extend(std::mem::take(&mut self.noise));
-        self.noise = book;
+        self.noise.underlay(book);
         for slot in slots {
             self.pulsars[slot] =
                 self.describe(self.pulsars[slot].key.clone(), self.pulsars[slot].selected)?;
@@ -104,13 +140,13 @@ impl Registry {
 
     fn describe(&self, key: Name, selected: bool) -> Result<Pulsar> {
         let noise = if selected && self.settings.weights == Weights::Noise {
-            self.noise.model(&self.atlas.catalogue.names(&key))?
+            self.noise.model(&self.atlas.catalogue.names(&key), self.settings.conventions())?
         } else {
             NoiseModel::default()
         };
         let span_s = self.settings.noise_span_years * YEAR_S;
         let red_variance_s2 = noise.red.map_or(0.0, |red| red.variance_s2(span_s));
-        Ok(Pulsar { key, selected, noise, red_variance_s2 })
+        Ok(Pulsar { key, selected, noise, red_variance_s2, backends: BTreeSet::new() })
     }
 
     #[cold]

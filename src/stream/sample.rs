@@ -2,7 +2,12 @@
 
 use super::Toa;
 use super::event::{ERRORS_S, RESIDUALS_S};
+use crate::name::is_suffixed;
 use crate::time::Mjd;
+
+/// Two timing models put one observation at barycentric times this close, and at frequencies this alike.
+const SAME_TIME_NS: i64 = 100_000_000;
+const SAME_FREQUENCY: f64 = 1e-5;
 
 /// A TOA's numbers, and the place in some list of a TOA that has the rest.
 #[derive(Clone, Copy, Debug)]
@@ -85,5 +90,23 @@ impl Toas {
             samples.sort_unstable_by(|a, b| content(a, b).then_with(|| name(a).cmp(name(b))));
             samples.dedup_by(|a, b| content(a, b).is_eq());
         }
+        if templates.iter().any(|toa| toa.pulsar != templates[0].pulsar) {
+            self.drop_telescope_copies();
+        }
+    }
+
+    /// Drops those under a name such as `J1713+0747gbt` that are observations also given under the plain name.
+    #[cold]
+    fn drop_telescope_copies(&mut self) {
+        let suffixed: Vec<_> = self.templates.iter().map(|toa| is_suffixed(&toa.pulsar)).collect();
+        let plain: Vec<_> =
+            self.samples.iter().filter(|toa| !suffixed[toa.template as usize]).copied().collect();
+        self.samples.retain(|toa| {
+            let near = &plain[plain.partition_point(|other| other.mjd.ns() < toa.mjd.ns() - SAME_TIME_NS)..];
+            let mut near = near.iter().take_while(|other| other.mjd.ns() <= toa.mjd.ns() + SAME_TIME_NS);
+            let differs =
+                |other: &Sample| (other.freq_mhz - toa.freq_mhz).abs() > SAME_FREQUENCY * toa.freq_mhz;
+            !suffixed[toa.template as usize] || near.all(differs)
+        });
     }
 }

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::coupling::{Harmonics, Null};
+use crate::noise::{Conventions, DmUnits, Equad};
 use crate::time::{Mjd, days_to_ns};
 use crate::{Error, Result, limits};
 
@@ -67,6 +68,10 @@ pub struct Settings {
     pub only: Vec<String>,
     /// Pulsars to leave out.
     pub exclude: Vec<String>,
+    /// What noise keys that end in `log10_equad` mean. Without it they are refused.
+    pub equad: Option<Equad>,
+    /// The units of DM noise's amplitudes.
+    pub dm_units: DmUnits,
 }
 
 impl Default for Settings {
@@ -85,6 +90,8 @@ impl Default for Settings {
             to_mjd: None,
             only: Vec::new(),
             exclude: Vec::new(),
+            equad: None,
+            dm_units: DmUnits::default(),
         }
     }
 }
@@ -102,6 +109,10 @@ pub(crate) struct Grid {
 }
 
 impl Settings {
+    pub(crate) fn conventions(&self) -> Conventions {
+        Conventions { equad: self.equad, dm_units: self.dm_units }
+    }
+
     pub(crate) fn check(&self) -> Result<Grid> {
         let within = |flag: &str, value: f64, range: RangeInclusive<f64>| {
             if range.contains(&value) {

@@ -46,7 +46,7 @@ fn bad_positions_are_refused_at_their_line() {
 }
 
 #[test]
-fn events_overrule_lists_which_overrule_par_files_and_then_names() {
+fn lists_overrule_events_which_overrule_par_files_and_then_names() {
     let scratch = Scratch::new();
     scratch.write("events.csv", EVENTS);
     // Its position comes epochs after its first TOA, and still counts from the start.
@@ -57,7 +57,8 @@ fn events_overrule_lists_which_overrule_par_files_and_then_names() {
     scratch.write("list.csv", "pulsar,elong,elat\nJ0600-0030,20,0\n");
     scratch.write("p.par", "PSRJ J0600-0030\nELONG 30\nELAT 0\n");
     for (args, longitude, warning) in [
-        (&["later.csv", "p.par", "--pulsars", "list.csv"][..], 10.0, "overrule"),
+        (&["later.csv", "p.par", "--pulsars", "list.csv"][..], 20.0, "--pulsars overrules"),
+        (&["later.csv", "p.par"], 10.0, "overrule par files"),
         (&["p.par", "--pulsars", "list.csv"], 20.0, "not at"),
         (&["p.par"], 30.0, ""),
         (&[], 90.0, "0.25°"),

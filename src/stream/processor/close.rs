@@ -79,6 +79,9 @@ impl Processor {
         let Some(position) = toa.position.filter(|_| pulsar.selected) else { return Ok(()) };
         let key = pulsar.key.clone();
         let atlas = &mut self.registry.atlas;
+        if atlas.overrules(&key, position) {
+            return Ok(());
+        }
         if atlas.on_toa(&key).is_none() && self.roster.has_placed(&key) && atlas.find(&key) != Some(position)
         {
             let message =
@@ -104,6 +107,9 @@ impl Processor {
             self.rely_on(slot, &toa.toa(templates))?;
         }
         toas.retain(|toa| selected && grid.holds(toa.mjd));
+        if !toas.is_empty() {
+            self.registry.note_backends(slot, templates);
+        }
         self.counts.withdrawn += (held - standing) as u64;
         self.counts.excluded += (standing - toas.len()) as u64;
         Ok(())

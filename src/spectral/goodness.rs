@@ -1,0 +1,149 @@
+//! Whether the data bear out the noise model.
+
+use std::ops::Add;
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::joint::Joint;
+use super::{BINARY_GAMMA, Reduction, Statistics, linalg};
+use crate::noise::PowerLaw;
+use crate::{Name, Result};
+
+/// The chance that a right model is rejected by any one of its tests.
+const FALSE_ALARM: f64 = 1e-3;
+
+/// A χ² must also be this factor from its expectation, for a pulsar and for the array. With tens of thousands
+/// of TOAs no published model is exact, and a misfit below these moves an error bar by under a tenth.
+const SLACK: [f64; 2] = [1.25, 1.2];
+
+/// A pulsar timed for part of the span measures some sums of sines only through their leakage to far higher
+/// frequencies. Those with less than this share of its best one's information count as fast.
+const WELL_MEASURED: f64 = 1e-2;
+
+/// The backgrounds that a model may lean on, as log₁₀A at γ = 13/3: none, and up to four times the measured one.
+const BACKGROUNDS: [f64; 4] = [-14.6, -14.3, -14.0, -20.0];
+
+/// A sum of squares, and what it should come to.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ChiSquared {
+    pub(crate) value: f64,
+    pub(crate) freedom: f64,
+}
+
+impl Add for ChiSquared {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { value: self.value + other.value, freedom: self.freedom + other.freedom }
+    }
+}
+
+impl ChiSquared {
+    /// How far out it is, in Gaussian σ: the signed root of the likelihood ratio, with its first correction.
+    pub(crate) fn sigma(self) -> f64 {
+        if self.freedom < 1.0 {
+            return 0.0;
+        }
+        let ratio = (self.value / self.freedom).max(f64::MIN_POSITIVE);
+        let root = (self.freedom * (ratio - 1.0 - ratio.ln())).max(0.0).sqrt();
+        root.copysign(ratio - 1.0) + (2.0 / self.freedom).sqrt() / 3.0
+    }
+}
+
+/// Where a model fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Band {
+    /// On the sines and cosines that a background shares.
+    Slow,
+    /// In all else that the timing model leaves.
+    Fast,
+}
+
+/// One test that a model failed.
+#[derive(Clone, Debug)]
+pub(crate) struct Misfit {
+    /// `None` for the whole array.
+    pub(crate) pulsar: Option<Name>,
+    pub(crate) band: Band,
+    pub(crate) chi_squared: ChiSquared,
+}
+
+/// The tests that the noise fails, worst first. `rests` holds each pulsar's χ² outside its statistics.
+///
+/// A clock error, an ephemeris error or a background is no fault of the noise: the first two are fitted as
+/// `reduction` says, and the third may be `assumed` or any of [`BACKGROUNDS`].
+pub(crate) fn misfits(
+    pulsars: &[Statistics],
+    rests: &[ChiSquared],
+    reduction: &Reduction,
+    assumed: PowerLaw,
+) -> Result<Vec<Misfit>> {
+    let split = pulsars.par_iter().map(|pulsar| pulsar.well_measured(WELL_MEASURED));
+    let (pulsars, weak): (Vec<_>, Vec<_>) = split.unzip();
+    let (pulsars, rests) = (&pulsars[..], rests.iter().zip(weak).map(|(rest, weak)| *rest + weak));
+    let mut slow = rejected(pulsars, Band::Slow, &slow_parts(pulsars, reduction, assumed)?);
+    for amplitude in BACKGROUNDS.into_iter().take(if slow.is_empty() { 0 } else { BACKGROUNDS.len() }) {
+        let parts = slow_parts(pulsars, reduction, PowerLaw::new(amplitude, BINARY_GAMMA))?;
+        let other = rejected(pulsars, Band::Slow, &parts);
+        slow.retain(|misfit| {
+            let same_side = |again: &Misfit| again.chi_squared.sigma() * misfit.chi_squared.sigma() > 0.0;
+            other.iter().any(|again| again.pulsar == misfit.pulsar && same_side(again))
+        });
+        if slow.is_empty() {
+            break;
+        }
+    }
+    slow.extend(fast_misfits(pulsars, &rests.collect::<Vec<_>>()));
+    Ok(worst_first(slow))
+}
+
+/// As [`misfits`], for the tests that red noise has no part in.
+pub(crate) fn fast_misfits(pulsars: &[Statistics], rests: &[ChiSquared]) -> Vec<Misfit> {
+    worst_first(rejected(pulsars, Band::Fast, rests))
+}
+
+fn worst_first(mut misfits: Vec<Misfit>) -> Vec<Misfit> {
+    misfits.sort_by(|a, b| b.chi_squared.sigma().abs().total_cmp(&a.chi_squared.sigma().abs()));
+    misfits
+}
+
+fn rejected(pulsars: &[Statistics], band: Band, parts: &[ChiSquared]) -> Vec<Misfit> {
+    // Two bands, of each pulsar and of the array. Beyond z a Gaussian's two tails hold under exp(−z²/2)/4 here.
+    let tests = 2.0 * (pulsars.len() + 1) as f64;
+    let threshold = (-2.0 * (4.0 * FALSE_ALARM / tests).ln()).sqrt();
+    let array = parts.iter().copied().fold(ChiSquared::default(), Add::add);
+    if std::env::var("DBG").is_ok() {
+        eprintln!(
+            "{band:?} {array:?} {:?}",
+            pulsars
+                .iter()
+                .zip(parts)
+                .filter(|x| x.1.sigma().abs() > 3.0)
+                .map(|x| (&x.0.name, x.1))
+                .collect::<Vec<_>>()
+        );
+    }
+    let each = pulsars.iter().zip(parts).map(|(pulsar, part)| (Some(pulsar.name.clone()), *part));
+    let failed = each.chain([(None, array)]).filter(|(pulsar, part)| {
+        let slack = SLACK[usize::from(pulsar.is_none())];
+        part.sigma().abs() > threshold && (part.value / part.freedom).ln().abs() > slack.ln()
+    });
+    failed.map(|(pulsar, chi_squared)| Misfit { pulsar, band, chi_squared }).collect()
+}
+
+/// Each pulsar's share of what the joint fit of the nuisance leaves, with `common` counted as noise.
+fn slow_parts(pulsars: &[Statistics], reduction: &Reduction, common: PowerLaw) -> Result<Vec<ChiSquared>> {
+    let reduction = Reduction { frequencies: reduction.pairs(), ..*reduction };
+    let Joint { members, mut data, nuisance, .. } = Joint::whitened_for(common, pulsars, &reduction)?;
+    nuisance.rotate(linalg::column_mut(&mut data));
+    data[..nuisance.rank].fill(0.0);
+    nuisance.unrotate(linalg::column_mut(&mut data));
+    let mut q = Mat::identity(data.len(), nuisance.rank);
+    linalg::in_panels(&mut q, &|panel| nuisance.unrotate(panel));
+    let part = |rows: std::ops::Range<usize>| ChiSquared {
+        value: data[rows.clone()].iter().map(|left| left * left).sum(),
+        freedom: rows.len() as f64 - q.get(rows, ..).squared_norm_l2(),
+    };
+    Ok(members.into_iter().map(|member| part(member.rows)).collect())
+}
