@@ -113,17 +113,6 @@ fn rejected(pulsars: &[Statistics], band: Band, parts: &[ChiSquared]) -> Vec<Mis
     let tests = 2.0 * (pulsars.len() + 1) as f64;
     let threshold = (-2.0 * (4.0 * FALSE_ALARM / tests).ln()).sqrt();
     let array = parts.iter().copied().fold(ChiSquared::default(), Add::add);
-    if std::env::var("DBG").is_ok() {
-        eprintln!(
-            "{band:?} {array:?} {:?}",
-            pulsars
-                .iter()
-                .zip(parts)
-                .filter(|x| x.1.sigma().abs() > 3.0)
-                .map(|x| (&x.0.name, x.1))
-                .collect::<Vec<_>>()
-        );
-    }
     let each = pulsars.iter().zip(parts).map(|(pulsar, part)| (Some(pulsar.name.clone()), *part));
     let failed = each.chain([(None, array)]).filter(|(pulsar, part)| {
         let slack = SLACK[usize::from(pulsar.is_none())];

@@ -3,6 +3,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod noise_keys;
+
 use common::{Scratch, assert_close, assert_mentions, fixture, number, shared};
 use ptamodes::noise::PowerLaw;
 use ptamodes::pipeline::Inputs;
@@ -10,12 +12,12 @@ use ptamodes::spectral::{AmplitudeLikelihood, Correlation, Likelihood, Modes, Re
 use serde_json::Value;
 
 /// Every value that the reference gives for `array`.
-fn agrees(array: &str, extra: &[&str]) {
+fn agrees(key: &str, array: &str, extra: &[&str]) {
     let reference: Value =
         serde_json::from_slice(&std::fs::read(shared("reference/reduce.json")).unwrap()).unwrap();
     let numbers = |list: &Value| serde_json::from_value::<Vec<f64>>(list.clone()).unwrap();
     let (scratch, base) = (Scratch::new(), numbers(&reference["base_log10_A_gamma"]));
-    for (flags, expected) in reference[array].as_object().unwrap() {
+    for (flags, expected) in reference[key].as_object().unwrap() {
         let flags: Vec<_> = flags.split(' ').filter(|flag| *flag != "default").collect();
         scratch
             .ok(&[&["reduce", &shared(&format!("data/{array}")), "--out", "modes.npz"], extra, &flags]
@@ -38,7 +40,8 @@ fn agrees(array: &str, extra: &[&str]) {
 #[test]
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
 fn epta_agrees_with_the_reference() {
-    agrees("epta-dr2", &[]);
+    agrees("epta-dr2-temponest", "epta-dr2", &[]);
+    agrees("epta-dr2", "epta-dr2", &["--dm-units", "enterprise"]);
 }
 
 #[test]
@@ -46,7 +49,7 @@ fn epta_agrees_with_the_reference() {
 fn nanograv_agrees_with_discovery() {
     let noise =
         ["15yr_wn_dict", "optstat_ml_gamma4p33"].map(|name| shared(&format!("data/noise/{name}.json")));
-    agrees("nanograv-15yr", &["--noise", &noise[0], &noise[1]]);
+    agrees("nanograv-15yr", "nanograv-15yr", &["--noise", &noise[0], &noise[1]]);
 }
 
 fn small_modes() -> Modes {
