@@ -1,11 +1,14 @@
 //! Modified Julian dates, exact to the nanosecond.
 
+mod calendar;
+
 use std::fmt;
 use std::str::FromStr;
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Timelike};
+use chrono::{DateTime, Datelike, Timelike};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::calendar::DateOrder;
 use crate::{Error, Result};
 
 pub(crate) const DAY_S: f64 = 86_400.0;
@@ -55,17 +58,26 @@ impl Mjd {
             })
     }
 
-    /// From ISO 8601 text, which is UTC unless it ends in an offset or in TAI, TT, TDB or TCB.
+    /// From a date and time, which is UTC unless it ends in an offset or in TAI, TT, TDB or TCB.
     pub(crate) fn parse_iso(text: &str) -> Result<Self> {
-        iso_epoch(text)
+        let capitals = text.to_ascii_uppercase();
+        iso_epoch(&capitals)
             .and_then(|epoch| {
                 let since_j2000 = epoch.to_tdb_duration().total_nanoseconds();
                 Self::checked(since_j2000 + i128::from(J2000_NS))
             })
-            .map(|face| if text.ends_with("TCB") { face.tcb_to_tdb() } else { face })
+            .map(|face| if capitals.ends_with("TCB") { face.tcb_to_tdb() } else { face })
             .ok_or_else(|| {
-                let help = "write an MJD, or an ISO 8601 time such as 2020-05-31T12:00:00";
-                Error::value("mjd", text, "which is not a possible date", help)
+                let fault = match calendar::is_ambiguous(text) {
+                    true => "and nothing shows whether the day or the month comes first",
+                    false => "which is not a possible date",
+                };
+                Error::value(
+                    "mjd",
+                    text,
+                    fault,
+                    "write an MJD, or an ISO 8601 time such as 2020-05-31T12:00:00",
+                )
             })
     }
 
@@ -82,8 +94,12 @@ impl Mjd {
         if decimal_days(text).is_none() {
             return Self::parse_iso(&format!("{text} {scale}")).or_else(|_| text.parse());
         }
-        let face: Self = text.parse()?;
-        let calendar = DateTime::from_timestamp_nanos(face.0 - days_to_ns(UNIX_EPOCH_MJD)).naive_utc();
+        text.parse::<Self>()?.converted_from(scale)
+    }
+
+    /// The instant at which a clock in `scale` shows this MJD.
+    pub(crate) fn converted_from(self, scale: &str) -> Result<Self> {
+        let calendar = DateTime::from_timestamp_nanos(self.0 - days_to_ns(UNIX_EPOCH_MJD)).naive_utc();
         Self::parse_iso(&format!("{calendar} {scale}"))
     }
 
@@ -209,6 +225,7 @@ fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
     use hifitime::TimeScale;
     let scales = [
         ("UTC", TimeScale::UTC),
+        ("GMT", TimeScale::UTC),
         ("Z", TimeScale::UTC),
         ("TAI", TimeScale::TAI),
         ("TT", TimeScale::TT),
@@ -219,14 +236,7 @@ fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
         .iter()
         .find_map(|(suffix, scale)| Some((text.strip_suffix(suffix)?.trim_end(), *scale)))
         .unwrap_or((text, TimeScale::UTC));
-    let text = text.replacen(' ', "T", 1);
-    let time = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z")
-        .map(|zoned| zoned.naive_utc())
-        .or_else(|_| NaiveDateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f"))
-        .or_else(|_| NaiveDateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M"))
-        .or_else(|_| NaiveDate::parse_from_str(&text, "%Y-%m-%d").map(NaiveDateTime::from))
-        .ok()
-        .filter(|time| (1900..2200).contains(&time.year()))?;
+    let time = calendar::parse(text)?;
     let [month, day, hour, minute, second] =
         [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(|part| part as u8);
     let whole =

@@ -62,6 +62,61 @@ pub(super) enum Field {
 
 pub(super) const FIELDS: usize = Field::Period as usize + 1;
 
+/// The time scales that can be converted.
+const SCALES: [&str; 5] = ["UTC", "TAI", "TT", "TDB", "TCB"];
+
+impl Field {
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        NAMES.iter().map(|(field, _)| *field)
+    }
+
+    pub(super) fn has_unit(self) -> bool {
+        use Field::*;
+        matches!(self, Time | Residual | Error | Frequency | Ra | Dec | Longitude | Latitude | Period)
+    }
+
+    /// How to read this field in `unit`, such as `µs` or `MJD (UTC)`. `None` if that is not one of its units.
+    pub(super) fn form_in(self, unit: &str) -> Option<Form> {
+        use Field::*;
+        let unit = words(unit);
+        let angle = unit.trim_start_matches("j2000").trim_end_matches("j2000").trim_matches('_');
+        Some(match (self, &*unit, angle) {
+            (Time, ..) => unit.split('_').try_fold(Form::Plain, |form, word| form.and(time_word(word)?))?,
+            (Residual | Error | Period, ..) => unit.parse::<Unit>().ok()?.into(),
+            (Frequency, "mhz", _) => Form::Plain,
+            (Frequency, "ghz", _) => Form::Scaled(3),
+            (Frequency, "khz", _) => Form::Scaled(-3),
+            (Frequency, "hz", _) => Form::Scaled(-6),
+            (Ra | Dec | Longitude | Latitude, _, "" | "deg" | "degree" | "degrees") => Form::Plain,
+            (Ra | Dec | Longitude | Latitude, _, "rad" | "radian" | "radians") => Form::Radians,
+            (Ra, _, "h" | "hour" | "hours" | "hourangle") => Form::Hours,
+            (Ra | Dec, _, "hms" | "dms" | "h_m_s" | "d_m_s" | "hh_mm_ss" | "dd_mm_ss") => Form::Sexagesimal,
+            _ => return None,
+        })
+    }
+
+    /// Its units, for a message.
+    pub(super) fn units(self) -> &'static str {
+        match self {
+            Self::Time => "MJDs, Julian dates or ISO 8601 times, in UTC, TAI, TT, TDB or TCB",
+            Self::Frequency => "MHz, GHz, kHz or Hz",
+            Self::Residual | Self::Error | Self::Period => "s, ms, us or ns",
+            _ => "deg or rad",
+        }
+    }
+}
+
+/// What one word says of a time.
+fn time_word(word: &str) -> Option<Form> {
+    let scale = SCALES.into_iter().find(|scale| scale.eq_ignore_ascii_case(word));
+    match word {
+        "mjd" | "d" | "day" | "days" | "iso" | "isot" | "fits" | "datetime" | "datetime64" => {
+            Some(Form::Plain)
+        }
+        _ => (word == "jd" || scale.is_some()).then_some(Form::Time { julian: word == "jd", scale }),
+    }
+}
+
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -97,9 +152,13 @@ pub(super) enum Form {
     NoUnit,
     /// One of tempo2's names, whose unit is this power of ten.
     Tempo2(i32),
-    JulianDate,
-    /// A time in this scale.
-    Scale(&'static str),
+    /// A time that is not an MJD in TDB. With no scale a date is in UTC, and a number in TDB.
+    Time {
+        julian: bool,
+        scale: Option<&'static str>,
+    },
+    Radians,
+    Hours,
     /// An angle that must be written in sixtieths.
     Sexagesimal,
 }
@@ -116,6 +175,23 @@ impl From<Unit> for Form {
 }
 
 impl Form {
+    /// What both say of one time, unless they name different scales.
+    fn and(self, other: Self) -> Option<Self> {
+        match (self, other) {
+            (Self::Time { julian: a, scale: one }, Self::Time { julian: b, scale: other }) => {
+                let agree = one.zip(other).is_none_or(|(one, other)| one == other);
+                agree.then_some(Self::Time { julian: a || b, scale: one.or(other) })
+            }
+            (Self::Plain, form) | (form, _) => Some(form),
+        }
+    }
+
+    /// Whether a time's decimal days need no conversion.
+    #[inline]
+    pub(super) fn is_plain_mjd(self) -> bool {
+        matches!(self, Self::Plain | Self::Time { julian: false, scale: Some("TDB") })
+    }
+
     pub(super) fn shift(self) -> i32 {
         if let Self::Scaled(shift) | Self::Tempo2(shift) = self { shift } else { 0 }
     }
@@ -126,14 +202,16 @@ pub(super) struct Column {
     pub(super) field: Field,
     pub(super) form: Form,
     /// Where two columns give one field, the lower rank is meant.
-    rank: usize,
+    pub(super) rank: usize,
+    /// Whether the name gives a unit.
+    has_unit: bool,
 }
 
 /// Each field's names: its own, then the usual ones, then those that may well mean something else.
 const NAMES: [(Field, [&str; 3]); FIELDS] = [
     (Field::Type, ["type", "event_type", ""]),
     (Field::Pulsar, ["pulsar", "psr psrj jname pulsar_name psr_name psrname", "name psrb"]),
-    (Field::Time, ["mjd", "toa bat toa_mjd time_mjd jd", "sat time date datetime timestamp utc epoch"]),
+    (Field::Time, ["mjd", "toa bat toa_mjd time_mjd jd", "sat time date datetime timestamp utc epoch tdb"]),
     (
         Field::Residual,
         [
@@ -156,8 +234,8 @@ const NAMES: [(Field, [&str; 3]); FIELDS] = [
     (Field::Id, ["id", "toa_id", ""]),
     (Field::Version, ["version", "", ""]),
     (Field::Weight, ["weight", "", ""]),
-    (Field::Ra, ["ra", "rajd right_ascension", "raj"]),
-    (Field::Dec, ["dec", "decjd declination", "decj"]),
+    (Field::Ra, ["ra", "rajd right_ascension", "raj raj2000"]),
+    (Field::Dec, ["dec", "decjd declination", "decj decj2000 dej2000"]),
     (Field::Longitude, ["elong", "ecliptic_longitude", "lambda"]),
     (Field::Latitude, ["elat", "ecliptic_latitude", "beta"]),
     (Field::Period, ["period", "p0", ""]),
@@ -181,134 +259,53 @@ fn words(name: &str) -> String {
 impl Column {
     pub(super) fn named(name: &str) -> Option<Self> {
         let name = words(name);
-        let find = |stem: &str| STEMS.get(stem).copied();
-        let (stem, suffix) = if find(&name).is_some() { (&name[..], "") } else { name.rsplit_once('_')? };
-        let (field, rank) = find(stem)?;
-        let form = match (field, stem, suffix) {
+        // NANOGrav marks averages with a prefix, and a time's scale may lead.
+        let moved = match name.split_once('_') {
+            Some(("avg", rest)) => Self::stem_first(rest),
+            Some((first, rest)) if matches!(time_word(first), Some(Form::Time { scale: Some(_), .. })) => {
+                Self::stem_first(&format!("{rest}_{first}"))
+            }
+            _ => None,
+        };
+        moved.map(|column| Self { rank: column.rank | 1, ..column }).or_else(|| Self::stem_first(&name))
+    }
+
+    fn stem_first(name: &str) -> Option<Self> {
+        let ends = std::iter::once(name.len()).chain(name.rmatch_indices('_').map(|(at, _)| at).take(4));
+        let (end, &(field, rank)) = ends.into_iter().find_map(|end| Some((end, STEMS.get(&name[..end])?)))?;
+        let (stem, unit) = (&name[..end], name[end..].trim_start_matches('_'));
+        let form = match (field, stem, unit) {
+            (Field::Time, "jd" | "utc" | "tdb", _) => field.form_in(name)?,
             (Field::Residual, "post" | "pre", "") => Form::Tempo2(0),
             (Field::Error, "err", "") => Form::Tempo2(-6),
             (Field::Residual | Field::Error, _, "") => Form::NoUnit,
-            (Field::Residual | Field::Error | Field::Period, _, unit) if !unit.is_empty() => {
-                unit.parse::<Unit>().ok()?.into()
-            }
-            (Field::Time, "jd", "" | "tdb") | (Field::Time, _, "jd") => Form::JulianDate,
-            (Field::Time, "jd", _) => return None,
-            (Field::Time, "utc", "") | (Field::Time, _, "utc") => Form::Scale("UTC"),
-            (Field::Time, _, "tai") => Form::Scale("TAI"),
-            (Field::Time, _, "tt") => Form::Scale("TT"),
-            (Field::Time, _, "tcb") => Form::Scale("TCB"),
-            (Field::Time, _, "tdb") => Form::Scale("TDB"),
-            (Field::Time, _, "mjd" | "d" | "day" | "days" | "iso") | (Field::Frequency, _, "mhz") => {
-                Form::Plain
-            }
-            (Field::Frequency, _, "ghz") => Form::Scaled(3),
-            (Field::Frequency, _, "hz") => Form::Scaled(-6),
-            (Field::Ra, "raj", "") | (Field::Ra | Field::Dec, _, "hms" | "dms") => Form::Sexagesimal,
-            (Field::Ra | Field::Dec | Field::Longitude | Field::Latitude, _, "deg" | "degrees" | "j2000") => {
-                Form::Plain
-            }
+            // tempo2 keeps the barycentric frequency in Hz, though the observed one in MHz.
+            (Field::Frequency, "freqssb", "") => Form::Scaled(-6),
+            (Field::Ra, "raj", "") => Form::Sexagesimal,
             (_, _, "") => Form::Plain,
-            _ => return None,
+            _ => field.form_in(unit)?,
         };
-        Some(Self { field, form, rank })
+        let is_rare = unit.contains('_') || stem == "tdb" || stem.ends_with("2000");
+        Some(Self {
+            field,
+            form,
+            rank: 2 * rank + usize::from(is_rare),
+            has_unit: !matches!(unit, "" | "j2000"),
+        })
     }
-}
 
-/// Where each field is among some named columns, and how it is written.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Layout {
-    pub(super) names: Vec<String>,
-    /// The field that each column gives.
-    pub(super) fields: Vec<Option<Field>>,
-    pub(super) forms: [Form; FIELDS],
-}
-
-impl Layout {
-    /// Reads the names. `unit` serves a residual or error that gives none.
-    pub(super) fn new(names: Vec<String>, unit: Option<Unit>) -> Result<Self> {
-        let columns: Vec<_> = names.iter().map(|name| Column::named(name)).collect();
-        let mut layout = Self { fields: vec![None; names.len()], names, forms: Default::default() };
-        for (field, _) in NAMES {
-            let mut rivals: Vec<_> = (columns.iter().enumerate())
-                .filter_map(|(place, column)| Some((place, column.filter(|column| column.field == field)?)))
-                .collect();
-            rivals.sort_by_key(|(_, column)| column.rank);
-            match rivals[..] {
-                [(a, first), (b, second), ..] if first.rank == second.rank => {
-                    let message =
-                        format!("both `{}` and `{}` give {field}", layout.names[a], layout.names[b]);
-                    return Err(
-                        Error::invalid(message, "remove or rename one").with_field(&field.to_string())
-                    );
-                }
-                [(place, column), ..] => {
-                    (layout.fields[place], layout.forms[field as usize]) = (Some(field), column.form)
-                }
-                [] => {}
-            }
+    /// How to read the column called `name`, given `unit` apart from that name.
+    pub(super) fn form_in(self, name: &str, unit: &str) -> Result<Form> {
+        if !self.field.has_unit() || words(unit).is_empty() {
+            return Ok(self.form);
         }
-        // `err` is in tempo2's microseconds only among tempo2's names.
-        let braced = layout.name(Field::Error).is_some_and(|name| name.starts_with('{'));
-        let tempo2 = braced || matches!(layout.forms[Field::Residual as usize], Form::Tempo2(_));
-        for field in [Field::Residual, Field::Error] {
-            let name = layout.name(field).unwrap_or_default().to_owned();
-            let form = &mut layout.forms[field as usize];
-            if *form == Form::NoUnit || matches!(form, Form::Tempo2(_)) && !tempo2 {
-                *form = unit.map(Form::from).ok_or_else(|| {
-                    let help =
-                        format!("pass --unit s, ms, us or ns, or name the column `{field}_us` or the like");
-                    Error::invalid(format!("`{name}` has no unit"), help).with_field(&field.to_string())
-                })?;
-            }
-        }
-        Ok(layout)
-    }
-
-    /// The name of the column that gives `field`.
-    pub(super) fn name(&self, field: Field) -> Option<&str> {
-        Some(&self.names[self.fields.iter().position(|known| *known == Some(field))?])
-    }
-
-    pub(super) fn has(&self, field: Field) -> bool {
-        self.fields.contains(&Some(field))
-    }
-
-    /// Refuses a table that can hold no event.
-    pub(super) fn require_events(&self, pulsar_is_known: bool) -> Result<()> {
-        let wanted = [
-            (Field::Time, "mjd", "name the time column `mjd`, `jd` or `time`"),
-            (
-                Field::Residual,
-                "residual_s",
-                "name the residual column `residual_s`, `residual_us` or `residual_ns`",
-            ),
-            (Field::Error, "error_s", "name the uncertainty column `error_s`, `error_us` or `error_ns`"),
-            (Field::Pulsar, "pulsar", "add a `pulsar` column, or pass --pulsar NAME"),
-        ];
-        let holds_toas = !self.has(Field::Type) || self.has(Field::Residual) || self.has(Field::Error);
-        match wanted
-            .into_iter()
-            .find(|(field, ..)| !(self.has(*field) || *field == Field::Pulsar && pulsar_is_known))
-        {
-            Some((_, name, help)) if holds_toas => {
-                let names: String = self.names.join(", ").chars().take(300).collect();
-                Err(Error::invalid(format!("no column gives `{name}` among: {names}"), help).with_field(name))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Each column with what it was taken for.
-    pub(super) fn describe(&self) -> Vec<(String, String)> {
-        let meaning = |field: Field| match (field, self.forms[field as usize]) {
-            (Field::Time, Form::JulianDate) => "mjd, from Julian dates".to_owned(),
-            (Field::Time, Form::Scale(scale)) => format!("mjd, from {scale}"),
-            (Field::Residual | Field::Error | Field::Period, form) => {
-                format!("{field} in {}", ["s", "ms", "µs", "ns"][(form.shift() / -3) as usize])
-            }
-            _ => field.to_string(),
+        let refuse = |fault, help: &str| Error::value(&format!("the unit of `{name}`"), unit, fault, help);
+        let form = (self.field.form_in(unit))
+            .ok_or_else(|| refuse("which is not known", &format!("give it in {}", self.field.units())))?;
+        let agreed = match self.field {
+            Field::Time => self.form.and(form),
+            _ => Some(form).filter(|form| !self.has_unit || *form == self.form),
         };
-        let meanings = self.fields.iter().map(|field| field.map_or("not used".to_owned(), meaning));
-        self.names.iter().cloned().zip(meanings).collect()
+        agreed.ok_or_else(|| refuse("but its name gives another", "correct the name or the unit"))
     }
 }

@@ -4,12 +4,13 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-use super::columns::{FIELDS, Field, Form, Layout};
+use super::columns::{FIELDS, Field, Form};
+use super::layout::Layout;
 use super::lines::decode;
-use super::number::{finite, is_missing, is_sexagesimal, scaled, sexagesimal, tidy};
+use super::number::{finite, is_infinite, is_missing, is_sexagesimal, scaled, sexagesimal, tidy};
 use crate::sky::Direction;
 use crate::stream::{Event, Join, Leave, Retract, Toa, Watermark};
-use crate::time::Mjd;
+use crate::time::{DateOrder, Mjd};
 use crate::{Error, Name, Result, limits};
 
 /// The text of each field; empty where there is none.
@@ -20,6 +21,8 @@ pub(super) type Cells<'a> = [&'a [u8]; FIELDS];
 pub(super) struct RowParser {
     /// For rows that name none.
     pub(super) pulsar: Option<Name>,
+    /// For dates such as 01/02/2024.
+    pub(super) date_order: Option<DateOrder>,
     pulsars: HashMap<Box<[u8]>, Name>,
     labels: HashMap<Box<[u8]>, Name>,
     /// Whether a name was not UTF-8.
@@ -42,10 +45,10 @@ impl RowParser {
             self.ignored_weight |= !row.cell(Field::Weight).is_empty();
             Event::Toa(Toa {
                 pulsar: self.pulsar(&row)?,
-                mjd: row.time()?,
+                mjd: row.time(self.date_order)?,
                 residual_s: row.number(Field::Residual)?,
                 error_s: row.number(Field::Error)?,
-                freq_mhz: row.optional(Field::Frequency)?,
+                freq_mhz: row.frequency()?,
                 backend: self.name(&row, Field::Backend),
                 source: self.name(&row, Field::Source),
                 id: row.id(),
@@ -56,17 +59,20 @@ impl RowParser {
             let weight = if row.cell(Field::Weight).is_empty() { 1.0 } else { row.number(Field::Weight)? };
             Event::Join(Join {
                 pulsar: self.pulsar(&row)?,
-                mjd: row.time()?,
+                mjd: row.time(self.date_order)?,
                 weight,
                 position: row.position()?,
             })
         } else if is("leave") {
-            Event::Leave(Leave { pulsar: self.pulsar(&row)?, mjd: row.time()? })
+            Event::Leave(Leave { pulsar: self.pulsar(&row)?, mjd: row.time(self.date_order)? })
         } else if is("retract") {
             let (source, pulsar) = (self.name(&row, Field::Source), self.name(&row, Field::Pulsar));
             Event::Retract(Retract { source, id: row.id(), pulsar, version: row.version()? })
         } else if is("watermark") {
-            Event::Watermark(Watermark { source: self.name(&row, Field::Source), mjd: row.time()? })
+            Event::Watermark(Watermark {
+                source: self.name(&row, Field::Source),
+                mjd: row.time(self.date_order)?,
+            })
         } else {
             let help = "write toa, join, leave, retract or watermark, or rename the column";
             return Err(Error::value("type", decode(kind), "which is not a kind of event", help));
@@ -164,6 +170,14 @@ impl Row<'_> {
     }
 
     #[inline]
+    fn frequency(&self) -> Result<Option<f64>> {
+        match self.optional(Field::Frequency) {
+            Err(_) if is_infinite(self.cell(Field::Frequency)) => Ok(Some(Toa::INFINITE_MHZ)),
+            frequency => frequency,
+        }
+    }
+
+    #[inline]
     fn id(&self) -> Option<Name> {
         let cell = self.cell(Field::Id);
         (!cell.is_empty()).then(|| unguard(&decode(cell)).into())
@@ -181,13 +195,27 @@ impl Row<'_> {
     }
 
     #[inline]
-    fn time(&self) -> Result<Mjd> {
-        let cell = self.cell(Field::Time);
-        match self.layout.forms[Field::Time as usize] {
+    fn time(&self, order: Option<DateOrder>) -> Result<Mjd> {
+        let (cell, form) = (self.cell(Field::Time), self.layout.forms[Field::Time as usize]);
+        if form.is_plain_mjd()
+            && let Some(mjd) = Mjd::parse_plain(cell)
+        {
+            return Ok(mjd);
+        }
+        let text = tidy(cell);
+        let text = match order.filter(|_| DateOrder::applies_to(&text)) {
+            Some(order) => order.respell(&text).map(Cow::from).ok_or_else(|| {
+                let fault = "whose day and month are not in the order of the dates above it";
+                Error::value(&self.label(Field::Time), &text, fault, "write the year first, as in 2020-05-31")
+            })?,
+            None => text,
+        };
+        match form {
             _ if cell.is_empty() => Err(self.missing(Field::Time)),
-            Form::JulianDate => Mjd::parse_jd(&tidy(cell)),
-            Form::Scale(scale) => Mjd::parse_in_scale(&tidy(cell), scale),
-            _ => Mjd::parse_plain(cell).map_or_else(|| tidy(cell).parse(), Ok),
+            Form::Time { julian: true, scale: None } => Mjd::parse_jd(&text),
+            Form::Time { julian: true, scale: Some(scale) } => Mjd::parse_jd(&text)?.converted_from(scale),
+            Form::Time { scale: Some(scale), .. } => Mjd::parse_in_scale(&text, scale),
+            _ => text.parse(),
         }
     }
 
@@ -213,8 +241,13 @@ impl Row<'_> {
 
     fn degrees(&self, field: Field) -> Result<f64> {
         let (cell, form) = (self.cell(field), self.layout.forms[field as usize]);
-        if let Some(degrees) = scaled(cell, 0).filter(|_| form != Form::Sexagesimal) {
-            return Ok(degrees);
+        let in_degrees = |angle: f64| match form {
+            Form::Radians => angle.to_degrees(),
+            Form::Hours => 15.0 * angle,
+            _ => angle,
+        };
+        if let Some(angle) = scaled(cell, 0).filter(|_| form != Form::Sexagesimal) {
+            return Ok(in_degrees(angle));
         }
         let (text, label) = (tidy(cell), self.label(field));
         if text.is_empty() {
@@ -226,7 +259,7 @@ impl Row<'_> {
             let help = format!("write it in sixtieths, as 19:09:47.4, or name the column `{field}`");
             Err(Error::value(&label, text, "which could be hours, degrees or radians", &help))
         } else {
-            finite(&label, text.trim_end_matches('°'), 0)
+            finite(&label, text.trim_end_matches('°'), 0).map(in_degrees)
         }
     }
 }

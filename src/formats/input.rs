@@ -46,9 +46,14 @@ fn peek(mut bytes: impl Read) -> Result<(Vec<u8>, impl Read)> {
     Ok((magic.clone(), Cursor::new(magic).chain(bytes)))
 }
 
+/// The most that `packed` bytes may unpack to.
+pub(super) fn most_unpacked(packed: u64) -> u64 {
+    limits::INFLATION_FREE_BYTES.max(packed.saturating_mul(limits::INFLATION_RATIO))
+}
+
 /// Refuses data that unpack far more than measurements can.
 pub(super) fn check_inflation(packed: u64, unpacked: u64) -> Result<()> {
-    if unpacked <= limits::INFLATION_FREE_BYTES.max(packed.saturating_mul(limits::INFLATION_RATIO)) {
+    if unpacked <= most_unpacked(packed) {
         return Ok(());
     }
     Err(Error::limit(

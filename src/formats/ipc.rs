@@ -27,7 +27,7 @@ pub(super) fn read<R: Receiver>(bytes: &[u8], reading: &mut Reading<R>) -> Resul
         Ok(std::iter::from_fn(move || guarded(|| batches.next().transpose()).transpose()))
     };
     if enterprise::describes_pulsar(&schema) {
-        return enterprise::read(&schema, load, reading);
+        return enterprise::read("Feather pulsar", &schema, load, reading);
     }
     reading.understood.format = "Arrow table".to_owned();
     columnar::read(&schema, load, reading)

@@ -145,6 +145,14 @@ impl<'a> Lines<'a> {
         }
     }
 
+    /// The whole lines within the next megabyte, which stay to be read.
+    pub(super) fn soon(&mut self) -> Result<impl Iterator<Item = &[u8]>> {
+        while self.end - self.start <= limits::LINE_BYTES && self.fill()? {}
+        let (bytes, is_end) = (&self.buffer[self.start..self.end], |byte: &u8| matches!(byte, b'\n' | b'\r'));
+        let whole = if self.exhausted { bytes.len() } else { bytes.iter().rposition(is_end).unwrap_or(0) };
+        Ok(bytes[..whole].split(is_end))
+    }
+
     /// All that is left, as one text.
     pub(super) fn rest(self) -> Result<String> {
         let bytes = whole(self.buffer[self.start..self.end].chain(self.source))?;

@@ -2,6 +2,7 @@
 //!
 //! Every command, the server and Python read events through [`read_events`]'s readers.
 
+mod astropy;
 pub(crate) mod atomic;
 mod columnar;
 mod columns;
@@ -10,10 +11,13 @@ pub(crate) mod csv_out;
 mod enterprise;
 pub(crate) mod events_out;
 mod fields;
+mod flags;
 pub(crate) mod hash;
+mod hdf5;
 pub(crate) mod input;
 mod ipc;
 mod json;
+mod layout;
 mod lines;
 pub(crate) mod noise_file;
 pub(crate) mod npz;

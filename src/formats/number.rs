@@ -52,9 +52,14 @@ pub(super) fn finite(field: &str, text: &str, shift: i32) -> Result<f64> {
 pub(super) fn is_missing(text: &[u8]) -> bool {
     text.is_empty()
         || text.len() <= 4
-            && ["na", "nan", "n/a", "null", "none", "*", "-"]
+            && ["na", "nan", "n/a", "-nan", "#n/a", "<na>", "null", "none", "*", "-", "--"]
                 .iter()
                 .any(|word| word.as_bytes().eq_ignore_ascii_case(text))
+}
+
+/// Whether a cell is infinity, as C, Python and JSON's dialects write it.
+pub(super) fn is_infinite(text: &[u8]) -> bool {
+    scaled(text, 0) == Some(f64::INFINITY) && text.last().is_some_and(u8::is_ascii_alphabetic)
 }
 
 fn is_separator(letter: char) -> bool {

@@ -2,10 +2,11 @@
 
 use std::io::Read;
 
-use super::columns::{Field, Layout};
+use super::columns::Field;
 use super::fields::Row;
+use super::layout::Layout;
 use super::lines::{Lines, decode};
-use super::table::{Splitter, find_header};
+use super::table::{Splitter, TITLE_LINES, find_header};
 use super::{ReadOptions, input, par};
 use crate::sky::Direction;
 use crate::{Error, Name, Result, limits};
@@ -34,11 +35,12 @@ pub struct Listed {
 pub fn read_pulsars(bytes: impl Read, name: &str) -> Result<Vec<Listed>> {
     let read = || {
         let text = input::text(bytes)?.replace("\r\n", "\n").replace('\r', "\n");
-        if name.to_lowercase().ends_with(".par") || par::is_par(&text) && !has_header(&text) {
-            par::read(&text)
-        } else {
-            table(&text)
+        let is_par = name.to_lowercase().ends_with(".par") || par::is_par(&text) && !has_header(&text);
+        let pulsars = if is_par { par::read(&text) } else { table(&text) }?;
+        if pulsars.is_empty() {
+            return Err(Error::invalid("the file names no pulsar", "check that it was written whole"));
         }
+        Ok(pulsars)
     };
     read().map_err(|error| error.in_file(name))
 }
@@ -53,11 +55,10 @@ fn require(layout: &Layout) -> Result<()> {
     ))
 }
 
-/// Whether a table's header comes first, as it does above rows that start with `PSR `.
+/// Whether a table's header comes above the first row that starts with `PSR `.
 fn has_header(text: &str) -> bool {
-    let first =
-        text.lines().find(|line| !line.trim().is_empty() && !line.starts_with('#')).unwrap_or_default();
-    table(first).is_ok()
+    let above = text.lines().take_while(|line| !par::is_par(line));
+    above.filter(|line| !line.starts_with('#')).take(TITLE_LINES).any(|line| table(line).is_ok())
 }
 
 fn table(text: &str) -> Result<Vec<Listed>> {

@@ -4,10 +4,11 @@ use std::io::Read;
 
 use serde::{Deserialize, Serialize};
 
-use super::columns::{Layout, Unit};
+use super::columns::Unit;
 use super::fields::RowParser;
+use super::layout::Layout;
 use super::lines::Lines;
-use super::{columnar, input, ipc, json, table};
+use super::{columnar, hdf5, input, ipc, json, table};
 use crate::noise::NoiseBook;
 use crate::stream::{Design, Event, Sample, Toa, median};
 use crate::time::Mjd;
@@ -104,8 +105,8 @@ pub(super) struct Reading<'a, R> {
     pub(super) receiver: &'a mut R,
     pub(super) parser: RowParser,
     pub(super) understood: Understood,
-    /// Residuals and errors.
-    sample: Vec<(f64, f64)>,
+    /// Residuals, errors and frequencies.
+    sample: Vec<(f64, f64, f64)>,
 }
 
 impl<R: Receiver> Reading<'_, R> {
@@ -121,7 +122,7 @@ impl<R: Receiver> Reading<'_, R> {
         };
         self.understood.events += 1;
         if let Event::Toa(toa) = &event {
-            self.note([(toa.mjd, toa.residual_s, toa.error_s)].into_iter());
+            self.note([(toa.mjd, toa.residual_s, toa.error_s, toa.freq_mhz.unwrap_or(f64::NAN))].into_iter());
         }
         self.receiver.row(event, line)
     }
@@ -132,17 +133,19 @@ impl<R: Receiver> Reading<'_, R> {
             return Ok(());
         }
         self.understood.events += samples.len() as u64;
-        self.note(samples.iter().map(|sample| (sample.mjd, sample.residual_s, sample.error_s)));
+        self.note(
+            samples.iter().map(|sample| (sample.mjd, sample.residual_s, sample.error_s, sample.freq_mhz)),
+        );
         self.receiver.samples(templates, samples, first)
     }
 
-    /// Notes the span and the magnitudes of TOAs: their times, residuals and errors.
+    /// Notes the span and the magnitudes of TOAs: their times, residuals, errors and frequencies.
     #[inline]
-    fn note(&mut self, toas: impl Iterator<Item = (Mjd, f64, f64)> + Clone) {
+    fn note(&mut self, toas: impl Iterator<Item = (Mjd, f64, f64, f64)> + Clone) {
         let times = toas.clone().map(|(mjd, ..)| (mjd, mjd)).chain(self.understood.span);
         self.understood.span = times.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let wanted = toas.take(SAMPLE - self.sample.len());
-        self.sample.extend(wanted.map(|(_, residual, error)| (residual.abs(), error)));
+        self.sample.extend(wanted.map(|(_, residual, error, frequency)| (residual.abs(), error, frequency)));
     }
 
     /// Notes what a table's columns were taken for.
@@ -155,8 +158,14 @@ impl<R: Receiver> Reading<'_, R> {
     }
 
     fn finish(mut self) -> Understood {
-        let (residuals, errors) = self.sample.into_iter().unzip();
+        let (residuals, errors, mut frequencies): (_, _, Vec<_>) = self.sample.into_iter().collect();
         let mut warn = |warning: String| self.understood.warnings.push(warning);
+        frequencies.retain(|freq_mhz| *freq_mhz > Toa::INFINITE_MHZ);
+        if let Some(freq_mhz) = median(frequencies).filter(|freq_mhz| !(10.0..=1e7).contains(freq_mhz)) {
+            warn(format!(
+                "the typical frequency is {freq_mhz:.1e} MHz, where 100 to 5000 is usual: check its unit"
+            ));
+        }
         if let (Some(residual), Some(error)) = (median(residuals), median(errors)) {
             if !(1e-9..=1e-3).contains(&error) {
                 warn(format!(
@@ -212,6 +221,7 @@ fn dispatch<R: Receiver>(bytes: impl Read, reading: &mut Reading<R>) -> Result<(
             ipc::read(&input::whole(opened.bytes)?, reading)?
         }
         [b'P', b'A', b'R', b'1', ..] => columnar::read_parquet(input::whole(opened.bytes)?, reading)?,
+        _ if opened.magic == hdf5::MAGIC => hdf5::read(input::whole(opened.bytes)?, reading)?,
         [b'F', b'E', b'A', b'1', ..] => {
             return Err(Error::invalid(
                 "this is Feather version 1",

@@ -8,9 +8,9 @@ use crate::formats::ReadOptions;
 use crate::formats::run_dir::RUN;
 use crate::{Error, Result};
 
-const EVENT_ENDINGS: [&str; 13] = [
-    "csv", "tsv", "txt", "dat", "res", "jsonl", "ndjson", "json", "feather", "arrow", "arrows", "ipc",
-    "parquet",
+const EVENT_ENDINGS: [&str; 17] = [
+    "csv", "tsv", "txt", "dat", "ecsv", "res", "residual", "jsonl", "ndjson", "json", "feather", "arrow",
+    "arrows", "ipc", "parquet", "hdf5", "h5",
 ];
 
 /// The files of a run.

@@ -8,6 +8,9 @@ use crate::{Error, Result};
 
 const OBLIQUITY_ARCSEC: f64 = 84_381.406;
 
+/// The angles ζ, θ and z of the IAU 1976 precession from B1950 to J2000 (Lieske 1979).
+const PRECESSION_1950_ARCSEC: [f64; 3] = [1_152.842_5, 1_002.261_1, 1_153.040_7];
+
 /// Two statements of a position agree within this: above rounding and proper motion, far below a slip.
 const SAME_POSITION_DEG: f64 = 0.05;
 
@@ -80,6 +83,24 @@ impl Direction {
     pub fn separation_deg(self, other: Self) -> f64 {
         let chord: f64 = self.vector().iter().zip(other.vector()).map(|(a, b)| (a - b) * (a - b)).sum();
         2.0 * (chord.sqrt() / 2.0).min(1.0).asin().to_degrees()
+    }
+
+    /// The J2000 place of what is at these coordinates in the mean equator and equinox of 1950.
+    pub(crate) fn b1950_to_j2000(self) -> Self {
+        let [zeta, theta, z] = PRECESSION_1950_ARCSEC;
+        self.precessed(zeta, theta, z)
+    }
+
+    pub(super) fn j2000_to_b1950(self) -> Self {
+        let [zeta, theta, z] = PRECESSION_1950_ARCSEC;
+        self.precessed(-z, -theta, -zeta)
+    }
+
+    fn precessed(self, before_arcsec: f64, tilt_arcsec: f64, after_arcsec: f64) -> Self {
+        let [x, y, z] = unit_vector(self.ra_deg + before_arcsec / 3600.0, self.dec_deg);
+        let [y, z, x] = about_x([y, z, x], tilt_arcsec);
+        let (ra_deg, dec_deg) = angles_deg([x, y, z]);
+        Self { ra_deg: (ra_deg + after_arcsec / 3600.0).rem_euclid(360.0), dec_deg }
     }
 
     pub(crate) fn agrees_with(self, other: Self) -> bool {

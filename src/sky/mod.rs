@@ -1,9 +1,11 @@
 //! Directions, spherical harmonics and the Hellings-Downs correlation.
 
+mod b1950;
 mod catalogue;
 mod direction;
 mod harmonics;
 
+pub(crate) use b1950::j2000_if_b1950;
 pub use catalogue::Catalogue;
 pub(crate) use catalogue::position_from_name;
 pub use direction::Direction;

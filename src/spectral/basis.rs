@@ -36,6 +36,7 @@ impl Waves {
         let (steps, mut waves): (Vec<_>, Vec<_>) = samples
             .map(|(time_s, freq_mhz)| {
                 let step = (TAU * (time_s / self.span_s).fract()).sin_cos();
+                let freq_mhz = if freq_mhz == Toa::INFINITE_MHZ { f64::INFINITY } else { freq_mhz };
                 (
                     step,
                     (0.0, if self.index == 0.0 { 1.0 } else { (REFERENCE_MHZ / freq_mhz).powf(self.index) }),
@@ -78,12 +79,11 @@ impl<'a> Basis<'a> {
         let mut waves = Vec::new();
         // TOAs at one instant have no spectrum, and a timing model's offset takes all that they share.
         for process in noise.chromatic().filter(|_| own_span_s > 0.0) {
-            if let Some(toa) = toas.iter().find(|toa| toa.freq_mhz.is_none_or(|freq_mhz| freq_mhz <= 0.0)) {
+            if let Some(toa) = toas.iter().find(|toa| toa.freq_mhz.is_none()) {
                 let fault = format!("at MJD {}, but {} has chromatic noise", toa.mjd, series.name);
-                let value = toa.freq_mhz.map_or("missing".to_owned(), |freq_mhz| freq_mhz.to_string());
                 let help =
                     "give every TOA its radio frequency, or leave out the keys of DM and scattering noise";
-                return Err(Error::value("freq_mhz", value, &fault, help));
+                return Err(Error::value("freq_mhz", "missing", &fault, help));
             }
             let sizes = deviations_s(process.law, process.components, own_span_s);
             waves.push(Waves { span_s: own_span_s, sizes, index: process.index });

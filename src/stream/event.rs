@@ -40,7 +40,7 @@ pub struct Toa {
     pub residual_s: f64,
     /// Its stated error.
     pub error_s: f64,
-    /// The radio frequency.
+    /// The radio frequency. Zero stands for an infinite one, as in tempo2.
     pub freq_mhz: Option<f64>,
     /// The receiver and backend, which choose the white noise.
     pub backend: Option<Name>,
@@ -103,6 +103,9 @@ pub struct Watermark {
 }
 
 impl Toa {
+    /// The `freq_mhz` of a TOA with no dispersion left in it: zero, as in tempo2, where PINT has infinity.
+    pub(crate) const INFINITE_MHZ: f64 = 0.0;
+
     /// A TOA with none of the optional fields.
     pub fn new(pulsar: impl Into<Name>, mjd: Mjd, residual_s: f64, error_s: f64) -> Self {
         Self {

@@ -34,6 +34,11 @@ fn table(mjd: ArrayRef) -> RecordBatch {
 }
 
 fn pulsar(errors_s: [f64; 2], design_columns: usize) -> RecordBatch {
+    let json = r#"{"name": "P", "pos": [0, 1, 0], "pdist": [NaN, NaN], "noisedict": {"P_L_efac": 2.0, "P_red_components": null}}"#;
+    pulsar_with(errors_s, design_columns, json)
+}
+
+pub fn pulsar_with(errors_s: [f64; 2], design_columns: usize, json: &str) -> RecordBatch {
     let columns = [
         ("toas", floats([55_000.25 * 86_400.0, 55_001.5 * 86_400.0])),
         ("residuals", floats([1e-6, 3e-6])),
@@ -45,12 +50,11 @@ fn pulsar(errors_s: [f64; 2], design_columns: usize) -> RecordBatch {
         columns.map(|(name, column)| (name.to_owned(), column)).into_iter().chain(design),
     )
     .unwrap();
-    let json = r#"{"name": "P", "pos": [0, 1, 0], "pdist": [NaN, NaN], "noisedict": {"P_L_efac": 2.0, "P_red_components": null}}"#;
     let schema = batch.schema().as_ref().clone().with_metadata([("json".to_owned(), json.to_owned())]);
     batch.with_schema(Arc::new(schema)).unwrap()
 }
 
-fn feather(batch: &RecordBatch, compression: Option<CompressionType>) -> Vec<u8> {
+pub fn feather(batch: &RecordBatch, compression: Option<CompressionType>) -> Vec<u8> {
     let options = IpcWriteOptions::default().try_with_compression(compression).unwrap();
     let mut writer = FileWriter::try_new_with_options(Vec::new(), &batch.schema(), options).unwrap();
     writer.write(batch).unwrap();

@@ -15,7 +15,9 @@ mod properties;
 mod real_data;
 mod roster;
 mod simulation;
+mod spellings;
 mod text_tables;
+mod timing_software;
 mod versions;
 mod weights;
 

@@ -8,7 +8,7 @@ use ptamodes::time::Mjd;
 
 use crate::common::{assert_close, assert_mentions};
 
-const CLEAN: &str =
+pub const CLEAN: &str =
     "pulsar,mjd,residual_us,error_us\nJ1909-3744,55000.25,-1.3,0.7\nJ1909-3744,55001.5,2.1,1.1\n";
 
 pub fn expected() -> Vec<Event> {
@@ -17,19 +17,19 @@ pub fn expected() -> Vec<Event> {
         .into()
 }
 
-fn options(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
+pub fn options(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
     let mut options = ReadOptions::default();
     change(&mut options);
     options
 }
 
 #[track_caller]
-fn reads(bytes: impl AsRef<[u8]>, name: &str, options: &ReadOptions) {
+pub fn reads(bytes: impl AsRef<[u8]>, name: &str, options: &ReadOptions) {
     let read = read_events(bytes.as_ref(), name, options).map_err(|error| error.to_string());
     assert_eq!(read, Ok(expected()), "{}", String::from_utf8_lossy(bytes.as_ref()));
 }
 
-fn first_toa(text: &str, name: &str) -> Toa {
+pub fn first_toa(text: &str, name: &str) -> Toa {
     match read_events(text.as_bytes(), name, &ReadOptions::default()).unwrap().remove(0) {
         Event::Toa(toa) => toa,
         other => panic!("{other:?}"),
@@ -163,9 +163,26 @@ fn times_keep_their_nanoseconds_and_their_scales() {
         ("time", "2017-01-01T00:00:00 TDB", 0.0),
         ("time_tai", "2017-01-01T00:00:00", 32.184),
         ("mjd_utc", "57754.5", 43_269.184),
+        ("utc_mjd", "57754.5", 43_269.184),
+        ("TOA (UTC MJD)", "57754.5", 43_269.184),
+        ("toa_mjd_utc", "57754.5", 43_269.184),
+        ("jd_utc", "2457755", 43_269.184),
+        ("utc_jd", "2457755", 43_269.184),
+        ("TAI MJD", "57754", 32.184),
+        ("tt_time", "2017-01-01T00:00:00", 0.0),
+        ("tdb", "57754", 0.0),
+        ("utc_iso", "2017-01-01t00:00:00z", 69.184),
         // TCB has gained 1.55 × 10⁻⁸ on TDB since 1977.
         ("mjd_tcb", "57754", -1.550_519_768e-8 * 14_610.0 * 86_400.0),
     ] {
         assert_close(seconds(column, time), expected_s, 2e-4);
+    }
+}
+
+#[test]
+fn a_time_in_an_unknown_scale_or_in_two_is_refused() {
+    for column in ["mjd_ut1", "gps_mjd", "mjd_tcg", "utc_mjd_tdb", "mjdutc", "local_time"] {
+        let read = read_events(CLEAN.replace("mjd", column).as_bytes(), "night", &ReadOptions::default());
+        assert_mentions(&read.unwrap_err().to_string(), &["night:1", column, "UTC, TAI, TT, TDB or TCB"]);
     }
 }

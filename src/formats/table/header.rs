@@ -1,8 +1,10 @@
 //! Finds a table's header among titles and comments, and with it the separator.
 
-use super::split::{Separator, is_comment};
+use super::split::{Separator, is_comment, uncommented};
+use super::units;
 use crate::formats::ReadOptions;
-use crate::formats::columns::{Column, Layout};
+use crate::formats::columns::{Column, Field};
+use crate::formats::layout::Layout;
 use crate::formats::lines::{Lines, decode};
 use crate::formats::number::{is_sexagesimal, scaled, sexagesimal};
 use crate::formats::reader::tim_file;
@@ -13,7 +15,7 @@ pub(super) const GENERAL2_START: &str = "Starting general2 plugin";
 pub(super) const GENERAL2_END: &str = "Finished general2 plugin";
 
 /// Lines of title, other than comments, that may stand above a header.
-const TITLE_LINES: usize = 200;
+pub(in crate::formats) const TITLE_LINES: usize = 200;
 
 pub(in crate::formats) struct Header {
     pub(in crate::formats) layout: Layout,
@@ -21,11 +23,41 @@ pub(in crate::formats) struct Header {
     pub(super) line: u64,
     pub(super) first_comment: Option<Vec<u8>>,
     pub(super) general2: bool,
+    /// Whether units stood apart from the names.
+    pub(super) has_units: bool,
+    /// Whether the last column is general2's `{flags}`, which is any number of words.
+    pub(super) ends_in_flags: bool,
+    /// Whether a title or a comment says that the rows are averages over epochs.
+    pub(super) says_averaged: bool,
+    ecsv: bool,
 }
 
 impl Header {
+    fn new(mut layout: Layout, separator: Separator, line: u64) -> Self {
+        let ends_in_flags = separator == Separator::Spaces && ends_in_flags(&layout.names);
+        if ends_in_flags && !layout.has(Field::Backend) {
+            layout.fields[layout.names.len() - 1] = Some(Field::Backend);
+        }
+        let (first_comment, general2, has_units, says_averaged, ecsv) = Default::default();
+        Self {
+            layout,
+            separator,
+            line,
+            first_comment,
+            general2,
+            has_units,
+            ends_in_flags,
+            says_averaged,
+            ecsv,
+        }
+    }
+
     pub(super) fn describe(&self) -> String {
-        let kind = if self.general2 { "tempo2 general2 output" } else { "table" };
+        let kind = match (self.general2, self.ecsv) {
+            (true, _) => "tempo2 general2 output",
+            (_, true) => "ECSV table",
+            _ => "table",
+        };
         format!("{kind} split by {}", self.separator.name())
     }
 }
@@ -36,7 +68,10 @@ pub(in crate::formats) fn find_header(
     options: &ReadOptions,
     require: &dyn Fn(&Layout) -> Result<()>,
 ) -> Result<Header> {
-    let mut first_comment = None;
+    let (mut first_comment, mut has_units, mut says_averaged) = (None, false, false);
+    let layout_of = |names, units: &[String]| {
+        Layout::with_units(names, units, options.unit).and_then(|layout| require(&layout).map(|()| layout))
+    };
     // The likeliest header so far, by how many of its names are known.
     let mut best: Option<(usize, u64, Separator, Result<Layout>)> = None;
     let (mut titles, mut general2, mut sought_banner) = (0, false, false);
@@ -59,23 +94,35 @@ pub(in crate::formats) fn find_header(
             let help = "remove the lines above it: JSON has no titles or comments";
             return Err(Error::invalid("this is JSON, but the file does not start so", help).at_line(number));
         }
+        if bytes.starts_with(units::ECSV_START) {
+            let (separator, names, units) = units::ecsv(lines)?;
+            let layout = layout_of(names, &units).map_err(|error| error.at_line(lines.number()))?;
+            return Ok(Header {
+                has_units: true,
+                ecsv: true,
+                ..Header::new(layout, separator, lines.number())
+            });
+        }
+        says_averaged |= decode(&bytes).to_lowercase().replace(['-', '_'], " ").contains("epoch averaged");
         let comment = is_comment(&bytes);
         if comment && first_comment.is_none() {
             first_comment = Some(bytes.clone());
         }
-        let text = if comment { line.bytes.trim_ascii_start() } else { line.bytes };
-        let text = text[text.iter().take_while(|byte| **byte == b'#').count()..].to_vec();
-        if let Some((known, separator, names)) = as_names(&text) {
-            let layout =
-                Layout::new(names, options.unit).and_then(|layout| require(&layout).map(|()| layout));
+        if let Some((known, separator, names)) = as_names(uncommented(line.bytes)) {
+            let may_be_row = !comment && is_data(&bytes);
+            let units = if may_be_row { Vec::new() } else { units::below(&names, separator, lines)? };
+            has_units |= !units.is_empty();
+            let layout = layout_of(names, &units);
             let sound = layout.is_ok();
-            if sound || best.as_ref().is_none_or(|(most, _, _, layout)| layout.is_err() && known >= *most) {
+            let is_likeliest =
+                best.as_ref().is_none_or(|(most, _, _, layout)| layout.is_err() && known >= *most);
+            if sound || is_likeliest && !may_be_row {
                 best = Some((known, number, separator, layout));
             }
             if sound && !comment {
                 break None;
             }
-            if sound || comment || !is_data(&bytes) {
+            if sound || !may_be_row {
                 continue;
             }
         }
@@ -104,18 +151,21 @@ pub(in crate::formats) fn find_header(
     };
     let (line, separator, layout) = match (best, &options.columns, first_row) {
         (Some((_, line, separator, Ok(layout))), ..) => (line, separator, Ok(layout)),
-        (_, Some(columns), Some((row, line))) => {
+        (_, Some(columns), Some((row, line))) if !has_units => {
             let names = given_names(columns);
-            let fits =
-                Separator::ALL.into_iter().find(|separator| separator.split(&row).len() == names.len());
-            let layout =
-                Layout::new(names, options.unit).and_then(|layout| require(&layout).map(|()| layout));
-            (line, fits.unwrap_or(Separator::Spaces), layout)
+            // Flags may hold any separator, but only after the other columns.
+            let fits = Separator::ALL.into_iter().find(|separator| {
+                let cells = separator.split(&row);
+                cells.len() == names.len()
+                    && !(ends_in_flags(&names) && Separator::Spaces.split(&cells[0]).len() > 2)
+            });
+            (line, fits.unwrap_or(Separator::Spaces), layout_of(names, &[]))
         }
         (Some((_, line, separator, Err(error))), ..) => (line, separator, Err(error)),
         (None, _, Some((_, line))) => {
             let help = "add a line of column names, or pass them, as in --columns mjd,residual_us,error_us \
-                        or, for tempo2's general2, --columns '{bat} {post} {err}'";
+                        or, for tempo2's general2, the format that it was given, as in --columns '{bat} {post} {err}' \
+                        or MeerKAT's '{bat} {post} {err} {freq} {post_phase} {flags}'";
             return Err(Error::invalid("no header names the columns", help).at_line(line));
         }
         (None, _, None) => {
@@ -124,13 +174,12 @@ pub(in crate::formats) fn find_header(
             return Err(Error::invalid("the file holds no table", help).at_line(lines.number().max(1)));
         }
     };
-    Ok(Header {
-        layout: layout.map_err(|error| error.at_line(line))?,
-        separator,
-        line,
-        first_comment,
-        general2,
-    })
+    let header = Header::new(layout.map_err(|error| error.at_line(line))?, separator, line);
+    Ok(Header { first_comment, general2, has_units, says_averaged, ..header })
+}
+
+fn ends_in_flags(names: &[String]) -> bool {
+    names.last().is_some_and(|name| name.trim_matches(['{', '}']).eq_ignore_ascii_case("flags"))
 }
 
 /// The line as column names, under the separator that makes the most of them known.
@@ -153,7 +202,7 @@ fn as_names(line: &[u8]) -> Option<(usize, Separator, Vec<String>)> {
     readings.max_by_key(|(known, ..)| *known).filter(|(known, ..)| *known >= 2)
 }
 
-/// Whether a line is too like a row to be passed over as a title: at least half of it is numbers.
+/// Whether a line is too like a row to be passed over as a title: half of it is numbers, or it has an MJD.
 fn is_data(line: &[u8]) -> bool {
     Separator::ALL.into_iter().any(|separator| {
         let cells: Vec<_> = separator.split(line).into_iter().filter(|cell| !cell.is_empty()).collect();
@@ -165,7 +214,10 @@ fn is_data(line: &[u8]) -> bool {
         };
         let numbers = cells.iter().filter(numeric).count();
         let dated = cells.iter().any(|cell| Mjd::parse_plain(cell).is_some());
-        cells.len() >= 3 && (numbers * 2 >= cells.len() || dated && separator != Separator::Spaces)
+        // Flags can outnumber the numbers, and a title can hold an MJD.
+        let in_a_row = || cells.windows(3).any(|three| three.iter().all(|cell| numeric(&cell)));
+        cells.len() >= 3
+            && (numbers * 2 >= cells.len() || dated && (separator != Separator::Spaces || in_a_row()))
     })
 }
 

@@ -1,19 +1,25 @@
-//! Text tables: CSV and its kin, NANOGrav's `.res`, and tempo2's general2 output.
+//! Text tables: CSV and its kin, ECSV, NANOGrav's `.res`, and tempo2's general2 output.
 
 mod header;
+mod marks;
 mod rapid;
 mod scan;
 mod split;
+mod units;
 
 use self::header::{GENERAL2_END, GENERAL2_START};
-pub(super) use self::header::{Header, find_header};
+pub(super) use self::header::{Header, TITLE_LINES, find_header};
 use self::rapid::Rapid;
 pub(super) use self::split::Splitter;
 use super::columns::Field;
 use super::lines::{Lines, decode};
 use super::reader::{Reading, Receiver};
+use crate::noise::NoiseBook;
 use crate::stream::Event;
+use crate::time::DateOrder;
 use crate::{Error, Name, Result};
+
+const FIRST_COMMENT: &str = "the first comment";
 
 pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> Result<()> {
     let header = find_header(&mut lines, reading.options, &|layout| layout.require_events(true))?;
@@ -24,6 +30,9 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
     }
     reading.describe(&header.layout);
     reading.understood.format = header.describe();
+    reading.parser.date_order = date_order(&header, &mut lines)?;
+    // The pulsars so far, where the errors already hold their white noise.
+    let mut averaged = is_averaged(&header, reading.name).then(foldhash::HashSet::default);
     let mut splitter = Splitter::new(&header);
     let (mut rapid, mut inside) = (Rapid::new(&header), true);
     loop {
@@ -51,6 +60,7 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
             event
         } else {
             let first = line.bytes.to_vec();
+            check_same_pulsar(&first, reading).map_err(|error| error.at_line(number))?;
             let Some(row) = splitter.general(first, &mut lines).map_err(|error| error.at_line(number))?
             else {
                 continue;
@@ -63,6 +73,11 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
         if event.is_err() && splitter.repeats_header(&lines) {
             continue;
         }
+        if let (Some(known), Ok(Event::Toa(toa))) = (&mut averaged, &event)
+            && known.insert(toa.pulsar.clone())
+        {
+            reading.receiver.noise(NoiseBook::averaged(reading.name, &toa.pulsar))?;
+        }
         reading.row(event, number)?;
     }
     if header.general2 && inside {
@@ -70,6 +85,40 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
         return Err(Error::invalid(message, "it is cut off: run tempo2 again").at_line(lines.number()));
     }
     Ok(())
+}
+
+/// Whether this is one of NANOGrav's tables of epoch averages, by its title, its columns or its file's name.
+fn is_averaged(header: &Header, file: &str) -> bool {
+    let file = file.rsplit(['/', '\\']).next().unwrap_or_default().to_lowercase();
+    let has_part = |wanted: &str| file.split(['.', '_']).any(|part| part == wanted);
+    let error = header.layout.name(Field::Error).unwrap_or_default().to_lowercase();
+    header.says_averaged || error.starts_with("avg_") || has_part("avg") && has_part("res")
+}
+
+/// Which of day and month leads, where the first row's date leaves that open and the next rows show it.
+fn date_order(header: &Header, lines: &mut Lines) -> Result<Option<DateOrder>> {
+    let place = header.layout.fields.iter().position(|field| *field == Some(Field::Time));
+    let time = |line: &[u8]| {
+        let cells = (!split::is_comment(line)).then(|| header.separator.split(line))?;
+        Some(decode(cells.get(place?)?).into_owned())
+    };
+    let Some(first) = lines.next()? else { return Ok(None) };
+    let is_open = time(first.bytes).is_some_and(|time| DateOrder::applies_to(&time));
+    lines.back();
+    Ok(if is_open { DateOrder::shown_by(lines.soon()?.filter_map(time)) } else { None })
+}
+
+/// Refuses the start of another pulsar's table, in files joined by `cat`.
+fn check_same_pulsar<R>(line: &[u8], reading: &Reading<R>) -> Result<()> {
+    let Some((first, FIRST_COMMENT)) = &reading.understood.pulsar else { return Ok(()) };
+    let catalogue = crate::sky::Catalogue::default;
+    match split::is_comment(line).then(|| leading_pulsar(&decode(line))).flatten() {
+        Some(other) if catalogue().key(&other) != catalogue().key(first) => Err(Error::invalid(
+            format!("this comment names {other}, but the first one {first}"),
+            "give each pulsar a file of its own, or say which it is with --pulsar",
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// The designation, such as J1909-3744, with which a comment or a file's name starts.
@@ -93,7 +142,7 @@ fn name_pulsar<R: Receiver>(header: &Header, reading: &mut Reading<R>) -> Result
             let message = format!("the first comment names {comment}, but the file's name {name}");
             return Err(Error::invalid(message, "say which it is with --pulsar").at_line(1));
         }
-        (None, Some(comment), _) => Some((comment, "the first comment")),
+        (None, Some(comment), _) => Some((comment, FIRST_COMMENT)),
         (None, None, name) => name.map(|name| (name, "the file's name")),
     };
     reading.parser.pulsar = reading.understood.pulsar.as_ref().map(|(name, _)| name.clone());

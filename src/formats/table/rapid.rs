@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::Header;
 use super::scan::{Window, date, number, piece};
 use super::split::{Separator, Shapes};
-use crate::formats::columns::{Field, Form};
+use crate::formats::columns::Field;
 use crate::limits;
 use crate::stream::{Sample, Toa};
 use crate::time::Mjd;
@@ -35,7 +35,7 @@ impl Rapid {
     pub(super) fn new(header: &Header) -> Option<Self> {
         let (layout, Separator::Byte(separator)) = (&header.layout, header.separator) else { return None };
         let shift = |field: Option<Field>| field.map_or(0, |field| layout.forms[field as usize].shift());
-        let plain = layout.forms[Field::Time as usize] == Form::Plain;
+        let plain = layout.forms[Field::Time as usize].is_plain_mjd();
         (plain && !header.general2 && !layout.has(Field::Id)).then(|| Self {
             columns: layout.fields.iter().map(|&field| (field, shift(field))).collect(),
             separator,

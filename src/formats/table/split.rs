@@ -1,18 +1,15 @@
 //! Lines into cells.
 
 use super::Header;
+use super::marks::Marks;
 use crate::formats::columns::{FIELDS, Field};
 use crate::formats::fields::Cells;
+use crate::formats::flags;
 use crate::formats::lines::{Lines, decode, too_long};
 use crate::{Error, Result, limits};
 
+const UNENDED: &str = "has no line end: check that the file is not cut off";
 const CUT_OFF: &str = "if the file is cut off, copy it again";
-
-/// The fields that a decimal comma can be in.
-const NUMERIC: [Field; 10] = {
-    use Field::*;
-    [Time, Residual, Error, Frequency, Weight, Ra, Dec, Longitude, Latitude, Period]
-};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
@@ -83,6 +80,12 @@ pub(super) fn is_comment(line: &[u8]) -> bool {
     line.trim_ascii_start().starts_with(b"#")
 }
 
+/// `line` without the marks that make it a comment.
+pub(super) fn uncommented(line: &[u8]) -> &[u8] {
+    let text = if is_comment(line) { line.trim_ascii_start() } else { line };
+    &text[text.iter().take_while(|byte| **byte == b'#').count()..]
+}
+
 /// The length of a cell, and whether it has an exponent: what a cut would change.
 #[derive(Clone, Copy, PartialEq)]
 struct Shape {
@@ -117,14 +120,12 @@ impl Shapes {
 pub(in crate::formats) struct Splitter<'a> {
     header: &'a Header,
     pub(super) last: Shapes,
-    /// The decimal mark that the numbers so far have used.
-    mark: Option<u8>,
+    marks: Marks,
 }
 
 impl<'a> Splitter<'a> {
     pub(in crate::formats) fn new(header: &'a Header) -> Self {
-        let mark = (header.separator == Separator::Byte(b',')).then_some(b'.');
-        Self { header, last: Shapes(usize::MAX, 0, true), mark }
+        Self { header, last: Shapes(usize::MAX, 0, true), marks: Marks::default() }
     }
 
     /// The cells of an ordinary row, without copying. `None` leaves the row to [`Self::general`].
@@ -140,7 +141,9 @@ impl<'a> Splitter<'a> {
             count += 1;
             Some(())
         };
-        if self.mark != Some(b'.') || matches!(line, [] | [b'#', ..]) {
+        // The first number with a decimal mark goes the general way, which notes it.
+        let has_points = self.marks.mark.map_or_else(|| !line.contains(&b'.'), |mark| mark == b'.');
+        if !has_points || self.header.ends_in_flags || matches!(line, [] | [b'#', ..]) {
             return None;
         } else if separator == Separator::Byte(b',') {
             let mut start = 0;
@@ -188,29 +191,29 @@ impl<'a> Splitter<'a> {
             }
         }
         Ok(row.iter().any(|cell| !matches!(cell[..], [] | [0x1a])).then(|| {
-            self.decimal_points(&mut row);
+            self.tidy(&mut row);
             row
         }))
     }
 
-    /// Turns decimal commas into points, unless the file has shown that it uses points.
-    fn decimal_points(&mut self, row: &mut [Vec<u8>]) {
-        let fields = &self.header.layout.fields;
-        let numeric =
-            |place: usize| fields.get(place).copied().flatten().is_some_and(|field| NUMERIC.contains(&field));
-        for mark in [b'.', b','] {
-            if row.iter().enumerate().any(|(place, cell)| numeric(place) && cell.contains(&mark)) {
-                self.mark.get_or_insert(mark);
+    /// Gives the numbers decimal points, and makes one cell of any flags: the backend that they name.
+    fn tidy(&mut self, row: &mut Vec<Vec<u8>>) {
+        let Header { layout, separator, ends_in_flags, .. } = self.header;
+        if *ends_in_flags && let Some(flags) = row.get(layout.names.len() - 1..) {
+            let words: Vec<_> = flags.iter().map(|word| decode(word)).collect();
+            // Any other word there is a column too many, unless the column is not tempo2's.
+            let is_other = words.len() == 1 && !layout.names[layout.names.len() - 1].starts_with('{');
+            if is_other || words.first().is_none_or(|first| flags::is_flag(first)) {
+                let backend = flags::backend_among(&words);
+                row.splice(layout.names.len() - 1.., [backend.into_bytes()]);
+            } else if words.len() == 1 {
+                row.push(b"...".to_vec());
             }
         }
-        if self.mark == Some(b',') {
-            // A point among decimal commas may mark thousands: swapped, it is refused and not misread.
-            for (_, cell) in row.iter_mut().enumerate().filter(|(place, _)| numeric(*place)) {
-                cell.iter_mut()
-                    .filter(|byte| matches!(byte, b',' | b'.'))
-                    .for_each(|byte| *byte ^= b',' ^ b'.');
-            }
-        }
+        let is_number =
+            |field: &Option<Field>| field.is_some_and(|field| field.has_unit() || field == Field::Weight);
+        let numbers = row.iter_mut().zip(&layout.fields).filter(|(_, field)| is_number(field));
+        self.marks.tidy(numbers.map(|(cell, _)| cell), *separator == Separator::Byte(b','));
     }
 
     /// The row's cells by field. Only a whole line of another kind than a TOA may be short.
@@ -244,6 +247,9 @@ impl<'a> Splitter<'a> {
     /// Judges a last row with no line end: refused if it looks cut, and worth a word if it might be.
     pub(super) fn unended(&self, row: &[Vec<u8>]) -> Result<Option<&'static str>> {
         let layout = &self.header.layout;
+        if self.header.ends_in_flags {
+            return Ok(Some(UNENDED));
+        }
         let (Some(Some(_)), Some(cell)) = (layout.fields.last(), row.get(layout.fields.len() - 1)) else {
             return Ok(None);
         };
@@ -256,14 +262,14 @@ impl<'a> Splitter<'a> {
                 return Err(Error::value(&layout.names[layout.names.len() - 1], decode(cell), fault, &help));
             }
         }
-        Ok((shape.length < longest && !cell.is_empty())
-            .then_some("has no line end: check that the file is not cut off"))
+        Ok((shape.length < longest && !cell.is_empty()).then_some(UNENDED))
     }
 
     /// Whether the line just read is the header again, as in files joined by `cat`.
     pub(super) fn repeats_header(&self, lines: &Lines) -> bool {
         let names = self.header.separator.split(lines.last());
         let names = names.iter().map(|name| decode(name).trim_start_matches('\u{feff}').to_owned());
-        names.eq(self.header.layout.names.iter().cloned())
+        // Units that stand apart from the names may differ from one file to the next.
+        !self.header.has_units && names.eq(self.header.layout.names.iter().cloned())
     }
 }
