@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +21,9 @@ Source = str | tuple[str, bytes]
 Noise = StrPath | Mapping[str, Any] | Iterable[StrPath | Mapping[str, Any]]
 Paths = StrPath | Iterable[StrPath]
 Column = NDArray[np.floating[Any]] | list[str | None]
+
+# The shape of each of enterprise's vectors, at one TOA.
+STATES = {"sunssb": (6,), "pos_t": (3,), "planetssb": (9, 6)}
 
 
 @dataclass
@@ -43,6 +47,26 @@ class Pulsar:
     """In MHz."""
     backend_flags: ArrayLike | None = None
     noisedict: Mapping[str, float | None] | None = None
+
+
+@dataclass
+class TimedPulsar(Pulsar):
+    """With what ptamodes does not use, but `write_feather` saves for enterprise and discovery."""
+
+    stoas: ArrayLike | None = None
+    """The observatory's MJD × 86400."""
+    telescope: ArrayLike | None = None
+    flags: Mapping[str, ArrayLike] | None = None
+    """The tim file's, with a value for each TOA."""
+    sunssb: ArrayLike | None = None
+    """TOAs × 6: the Sun's barycentric place in light seconds, and its velocity."""
+    planetssb: ArrayLike | None = None
+    """TOAs × 9 × 6, likewise."""
+    pos_t: ArrayLike | None = None
+    """TOAs × 3: `pos` at each."""
+    fitpars: Sequence[str] | None = None
+    """The names of the columns of `Mmat`."""
+    setpars: Sequence[str] | None = None
 
 
 class Request(NamedTuple):
@@ -89,10 +113,10 @@ def source(item: Any, label: str) -> Source:
 
 
 def write_feather(pulsar: Any, path: StrPath) -> None:
-    """Saves a `Pulsar`, or one of enterprise's or discovery's, as a file that every command reads."""
+    """Saves a `Pulsar`, or one of enterprise's or discovery's, as a file that all three programs read."""
     if not _is_pulsar(pulsar):
         raise TypeError("a pulsar object has `name`, `toas`, `residuals` and `toaerrs`")
-    _native.write_events(*_pulsar(pulsar), path)
+    _native.write_events(*_pulsar(pulsar, whole=True), path)
 
 
 def _is_path(item: Any) -> bool:
@@ -112,11 +136,12 @@ def _names(table: Any) -> list[Any] | None:
     return None if names is None else list(names)
 
 
-def _pulsar(pulsar: Any) -> tuple[str, bytes]:
+def _pulsar(pulsar: Any, whole: bool = False) -> tuple[str, bytes]:
+    """As a Feather file: what ptamodes reads, or all that enterprise and discovery do."""
     name = _text(pulsar.name)
     label, columns = f"<pulsar {name}>", {}
     for key in ("toas", "residuals", "toaerrs", "freqs", "backend_flags"):
-        if (values := getattr(pulsar, key, None)) is not None:
+        if (values := _attribute(pulsar, key)) is not None:
             column = _array(values, f"{label}: {key}")
             # Single precision would put a TOA minutes out, so the reader is left to refuse it.
             keep = key == "backend_flags" or (key == "toas" and column.dtype == np.float32)
@@ -128,7 +153,46 @@ def _pulsar(pulsar: Any) -> tuple[str, bytes]:
             raise refusal(message, "give a row for each TOA, and a column for each parameter")
         columns |= {f"Mmat_{number}": column for number, column in enumerate(design.T)}
     metadata = {key: getattr(pulsar, key, None) for key in ("pos", "noisedict")}
+    if whole:
+        columns |= _other_columns(pulsar, columns["toas"].size)
+        metadata |= _other_metadata(pulsar)
     return _arrow(label, columns, _json({"name": name, **metadata}))
+
+
+def _attribute(pulsar: Any, key: str) -> Any:
+    """None where there is none. enterprise's properties fail there, each in its own way."""
+    if key == "backend_flags" and getattr(pulsar, "flags", None) == {}:
+        with contextlib.suppress(ValueError):
+            return getattr(pulsar, key, None)
+        return None
+    if key in STATES and (held := getattr(pulsar, f"_{key}", ())) is None:
+        return None
+    # Without proper motion, PINT gives it one direction for all TOAs.
+    if key in STATES and np.shape(held) == STATES[key]:
+        return np.broadcast_to(held, (len(pulsar.toas), *STATES[key]))
+    return getattr(pulsar, key, None)
+
+
+def _other_columns(pulsar: Any, rows: int) -> dict[str, NDArray[Any]]:
+    columns = {key: _attribute(pulsar, key) for key in ("stoas", "telescope")}
+    if _attribute(pulsar, "backend_flags") is None:
+        columns["backend_flags"] = np.full(rows, "")
+    # enterprise and discovery open no file without these, so one that is not known is NaN.
+    for key, shape in STATES.items():
+        states = _attribute(pulsar, key)
+        states = np.full((rows, *shape), np.nan) if states is None else np.asarray(states, dtype=np.float64)
+        for index in np.ndindex(states.shape[1:]):
+            columns["_".join(map(str, (key, *index)))] = states[(slice(None), *index)]
+    columns |= {f"flags_{flag}": values for flag, values in (_attribute(pulsar, "flags") or {}).items()}
+    return {key: np.asarray(values) for key, values in columns.items() if values is not None}
+
+
+def _other_metadata(pulsar: Any) -> dict[str, Any]:
+    metadata = {key: _attribute(pulsar, key) for key in ("dm", "dmx", "pdist", "fitpars", "setpars")}
+    if np.shape(position := getattr(pulsar, "pos", ())) == (3,):
+        x, y, z = np.asarray(position, dtype=np.float64)
+        metadata |= {"phi": np.arctan2(y, x) % (2 * np.pi), "theta": np.arctan2(np.hypot(x, y), z)}
+    return {key: value for key, value in metadata.items() if value is not None}
 
 
 def _array(values: Any, label: str) -> NDArray[Any]:

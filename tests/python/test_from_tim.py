@@ -8,8 +8,10 @@ import sys
 from decimal import Decimal
 
 import numpy as np
+import ptamodes
 import pytest
 from arrays import command
+from ptamodes import from_tim
 from pyarrow import feather
 
 pytest.importorskip("pint.models")
@@ -32,14 +34,20 @@ EPHEM builtin
 DAYS = 55000 + 20 * np.arange(1, 61)
 
 
-def convert(folder, delays_s, *flags):
+def write(folder, delays_s, par=PAR, numbered=False):
     """A whole number of days is a whole number of turns, so each TOA's delay is its residual."""
     rows = [
         f"obs{day} 1400 {Decimal(int(day)) + Decimal(delay) / 86400:.18f} 0.5 @ -fe L -be {backend}"
+        + numbered * f" -pn {(day - 55000) * 86400 * 300}"
         for day, delay, backend in zip(DAYS, delays_s, "AB" * 30, strict=True)
     ]
-    (folder / "p.par").write_text(PAR)
+    (folder / "p.par").write_text(par)
     (folder / "p.tim").write_text("\n".join(["FORMAT 1", *rows, ""]))
+    return folder / "p.par", folder / "p.tim"
+
+
+def convert(folder, delays_s, *flags):
+    write(folder, delays_s)
     line = [sys.executable, "-m", "ptamodes.from_tim", "p.par", "p.tim", "--out", "p.feather", *flags]
     return subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
 
@@ -69,3 +77,26 @@ def test_model_that_does_not_predict_its_toas_is_refused(tmp_path):
     assert outcome.returncode == 1
     assert "does not predict" in outcome.stderr
     assert not (tmp_path / "p.feather").exists()
+
+
+@pytest.mark.filterwarnings("ignore:.*by the count of its pulses")
+@pytest.mark.parametrize("track", [-2, 30])
+def test_track_follows_residuals_past_half_a_turn(tmp_path, track):
+    delays_s = 3 / 300 * ((DAYS - 55000) / 1200) ** 3
+    pulsar = from_tim.read(*write(tmp_path, delays_s, f"{PAR}TRACK {track}\n", numbered=track < 0))
+    np.testing.assert_allclose(pulsar.residuals, delays_s - delays_s.mean(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ("TRACK -2", "no -pn flags"),
+        ("TRACK -1", "gradient"),
+        ("EPHVER 3", "EPHVER is 3"),
+        ("EPHVER 5\nCLK UTC(NIST)", r"UTC\(NIST\)"),
+        ("EPHVER 5\nGWM_AMP 1e-14", "GWM_AMP"),
+    ],
+)
+def test_what_pint_cannot_do_as_tempo2_does_is_refused(tmp_path, lines, cause):
+    with pytest.raises(ptamodes.Error, match=cause):
+        from_tim.read(*write(tmp_path, np.zeros(len(DAYS)), f"{PAR}{lines}\n"))
