@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
 use crate::formats::{self, Receiver};
 use crate::noise::NoiseBook;
-use crate::pipeline::{Files, InputFile, Models, some_of};
+use crate::pipeline::{Files, InputFile, Models, Stated, some_of};
 use crate::sky::Direction;
 use crate::stream::{Atlas, Event, Settings};
 use crate::time::Mjd;
@@ -76,7 +76,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     let config = args.settings.config()?;
     let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
     let files = Files::find(&inputs)?;
-    let models = Models::load(&inputs, &files)?;
+    let mut models = Models::load(&inputs, &files)?;
+    if files.events.len() > 1 && files.bytes().is_some() {
+        Stated::read(&files, &inputs).settle(&mut models);
+    }
     files.warning().iter().chain(&models.warnings).for_each(|warning| tracing::warn!("{warning}"));
     let (mut surveys, mut failures) = (Vec::new(), 0);
     let mut atlas = Atlas::new(models.catalogue.clone());
@@ -163,6 +166,7 @@ fn position_text(pulsar: &Name, seen: &Seen, atlas: &Atlas, models: &Models) -> 
         (Some(position), ..) => format!("{position} from its join"),
         (_, Some(position), ..) => format!("{position} from the file of its TOAs"),
         (.., Some((position, place)), _) => format!("{position} from {place}"),
+        (.., Some(position)) if !atlas.is_rough(&key) => format!("{position} from another input"),
         (.., Some(position)) => format!("{position} from its name, to about 0.25°"),
         _ => "no position here or in --pulsars".to_owned(),
     }

@@ -79,7 +79,7 @@ impl Pulsar {
         if let Some(place) = j2000_if_b1950(name, stated) {
             understood.warnings.push(format!(
                 "the file puts {name} at its B1950 place, {stated}, which is {:.2}° from its J2000 place, {place}: \
-                 give that one with --pulsars",
+                 that is used only if --pulsars or another input gives it",
                 place.separation_deg(stated)
             ));
         }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use super::feed::Feed;
-use super::{Files, InputFile, Inputs, Models, Quiet, Run, Sink};
+use super::{Files, InputFile, Inputs, Models, Quiet, Run, Sink, Stated};
 use crate::formats::{self, Receiver};
 use crate::name::{is_suffixed, telescope_suffix};
 use crate::noise::NoiseBook;
@@ -102,6 +102,12 @@ impl Archive {
         };
         let loaded: Vec<Result<_>> =
             files.events.par_iter().map(read_file).chain(held.events.par_iter().map(read_held)).collect();
+        let mut stated = Stated::default();
+        for ((contents, _), file) in loaded.iter().flatten() {
+            stated.file.clone_from(&file.path);
+            contents.events.iter().for_each(|(event, _)| stated.note(event));
+        }
+        stated.settle(&mut models);
 
         let mut quiet = Quiet;
         let mut feed =

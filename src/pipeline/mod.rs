@@ -1,6 +1,7 @@
 //! From paths to results: the steps that the commands and the Python module share.
 
 mod archive;
+mod b1950;
 mod feed;
 mod inputs;
 mod models;
@@ -15,6 +16,7 @@ mod run;
 mod warnings;
 
 pub(crate) use archive::{Archive, Held};
+pub(crate) use b1950::Stated;
 pub(crate) use feed::{Quiet, Sink};
 pub(crate) use inputs::Files;
 pub use inputs::Inputs;

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::feed::Feed;
 use super::inputs::is_stdin;
 use super::relay::relay;
-use super::{Files, InputFile, Inputs, Models, Run, Sink};
+use super::{Files, InputFile, Inputs, Models, Run, Sink, Stated};
 use crate::formats::hash::Hasher;
 use crate::formats::{self, Receiver, Understood};
 use crate::stream::{Pace, Record, Settings};
@@ -30,9 +30,9 @@ pub(crate) fn replay_into(
     settings.check()?;
     let files = Files::find(inputs)?;
     files.require_events()?;
-    let models = Models::load(inputs, &files)?;
+    let mut models = Models::load(inputs, &files)?;
     let total = files.bytes();
-    let attempt = |pace, sink: &mut dyn Sink| -> Result<Run> {
+    let attempt = |pace, models: &Models, sink: &mut dyn Sink| -> Result<Run> {
         let mut feed = Feed::new(models.processor(settings, pace)?, sink, inputs.reading.skip_bad);
         let (mut read, mut bytes) = (Vec::new(), 0);
         for path in &files.events {
@@ -58,22 +58,29 @@ pub(crate) fn replay_into(
         }
         feed.processor.finish_into(|record| feed.sink.record(record)).map_err(|error| feed.locate(error))?;
         let placed: Vec<_> = feed.processor.roster.placed().cloned().collect();
-        let mut run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
+        let mut run = Run::new(&feed.processor, &placed, (&files, models), read, feed.skipped)?;
         run.note_if_fitted();
         Ok(run)
     };
-    match (&files.events[..], total) {
-        ([only], _) if is_stdin(only) => attempt(Pace::Watermarks, sink),
+    let outcome = match (&files.events[..], total) {
+        ([only], _) if is_stdin(only) => return attempt(Pace::Watermarks, &models, sink),
         // A pipe cannot be read twice.
-        (_, None) => attempt(Pace::Gathered, sink),
-        (_, Some(_)) => match attempt(Pace::Ordered, sink) {
+        (_, None) => return attempt(Pace::Gathered, &models, sink),
+        (_, Some(_)) => match attempt(Pace::Ordered, &models, sink) {
             // A later event may give the position, or withdraw the one at fault.
             Err(error) if error.kind() == ErrorKind::Closed || error.pulsar().is_some() => {
                 sink.restart()?;
-                attempt(Pace::Gathered, sink)
+                attempt(Pace::Gathered, &models, sink)
             }
             outcome => outcome,
         },
+    };
+    match outcome {
+        Err(error) if error.field() == Some("ra_deg") && Stated::read(&files, inputs).settle(&mut models) => {
+            sink.restart()?;
+            attempt(Pace::Gathered, &models, sink)
+        }
+        outcome => outcome,
     }
 }
 

@@ -130,6 +130,26 @@ fn a_b1950_place_draws_a_warning_that_gives_the_j2000_one() {
 }
 
 #[test]
+fn a_j2000_place_in_another_input_overrules_the_b1950_one_and_no_other() {
+    let scratch = Scratch::new();
+    let table =
+        |name, mjd, place| format!("pulsar,mjd,residual_us,error_us,ra,dec\n{name},{mjd},1,1,{place}\n");
+    scratch.write("b.csv", table("B1855+09", 55_000, "283.80719,9.65359"));
+    scratch.write("j.csv", table("J1857+0943", 55_100, "284.4016,9.7214"));
+    scratch.write("wrong.csv", table("J1857+0943", 55_100, "284.9,9.7214"));
+    let alone: serde_json::Value =
+        serde_json::from_str(scratch.ok(&["replay", "j.csv"]).stdout.lines().next().unwrap()).unwrap();
+    for [first, second] in [["b.csv", "j.csv"], ["j.csv", "b.csv"]] {
+        let outcome = scratch.ok(&["replay", first, second]);
+        let record: serde_json::Value = serde_json::from_str(outcome.stdout.lines().next().unwrap()).unwrap();
+        assert_eq!((&record["mjd"], &record["elong_deg"]), (&55_000.0.into(), &alone["elong_deg"]));
+        assert_mentions(&outcome.stderr, &["J2000 place", "j.csv"]);
+        assert!(!scratch.ok(&["inspect", first, second]).stdout.contains("283.8"));
+    }
+    assert_mentions(&scratch.refused(&["replay", "b.csv", "wrong.csv"]), &["283.8072", "284.9000"]);
+}
+
+#[test]
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
 fn no_right_place_in_the_catalogue_is_taken_for_b1950() {
     let listed = read_pulsars(std::fs::File::open(shared("data/psrcat.db")).unwrap(), "psrcat.db").unwrap();

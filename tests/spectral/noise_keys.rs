@@ -193,11 +193,9 @@ fn ppta_keeps_enterprises_units_and_names_what_is_left_out() {
 #[test]
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
 fn two_releases_can_be_given_together_in_either_order() {
-    let [nanograv, epta, psrcat] =
-        ["nanograv-15yr", "epta-dr2", "psrcat.db"].map(|name| shared(&format!("data/{name}")));
+    let [nanograv, epta] = ["nanograv-15yr", "epta-dr2"].map(|name| shared(&format!("data/{name}")));
     let summaries = [[&nanograv, &epta], [&epta, &nanograv]].map(|[first, second]| {
-        let said =
-            Scratch::new().ok(&["reduce", first, second, "--pulsars", &psrcat, "--to-mjd", "57500"]).stderr;
+        let said = Scratch::new().ok(&["reduce", first, second, "--to-mjd", "57500"]).stderr;
         said.lines().filter(|line| !line.starts_with("warning")).collect::<Vec<_>>().join("\n")
     });
     assert_mentions(&summaries[0], &["Optimal statistic"]);
