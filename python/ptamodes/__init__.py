@@ -7,6 +7,7 @@
     log_likelihood([-14.6, 13 / 3])
 """
 
+from ._bridge import from_enterprise
 from ._errors import Error, FileError, InputWarning
 from ._inputs import Pulsar, write_feather
 from ._native import VERSION, AmplitudeLikelihood, Likelihood, Modes, PulsarStatistics, load
@@ -25,6 +26,7 @@ __all__ = [
     "Pulsar",
     "PulsarStatistics",
     "Replay",
+    "from_enterprise",
     "load",
     "pulsar_statistics",
     "reduce",

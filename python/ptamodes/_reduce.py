@@ -6,11 +6,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import _native
+from ._bridge import from_enterprise
+from ._enterprise import is_pta
 from ._errors import refusal
 from ._inputs import Noise, Paths, listed, request
 from ._native import Modes, PulsarStatistics
 
-_READING = ("from_mjd", "to_mjd", "only", "exclude", "unit", "columns", "pulsar", "skip_bad", "equad", "dm_units")
+_READING = (
+    "from_mjd",
+    "to_mjd",
+    "only",
+    "exclude",
+    "unit",
+    "columns",
+    "pulsar",
+    "skip_bad",
+    "equad",
+    "dm_units",
+)
 
 
 def reduce(
@@ -28,11 +41,20 @@ def reduce(
 ) -> Modes:
     """The clean modes of an array, as `ptamodes reduce` gives them.
 
-    `inputs` is one or a list of paths, tables of events and pulsar objects; or a list of `PulsarStatistics`.
-    `noise` is one or a list of paths and dictionaries, of which later ones override earlier ones. `span_s`
-    replaces the array's own span as T. The other keywords are the command's flags.
+    `inputs` is one or a list of paths, tables of events and pulsar objects; or a list of `PulsarStatistics`;
+    or an enterprise `PTA`. `noise` is one or a list of paths and dictionaries, of which later ones override
+    earlier ones. `span_s` replaces the array's own span as T. The other keywords are the command's flags.
     """
     flags = (null, str(lmax), frequencies, null_frequencies, null_scale_us)
+    if is_pta(inputs):
+        if _checked(reading):
+            message = (
+                f"a PTA already holds its TOAs and its conventions, so {', '.join(reading)} cannot apply"
+            )
+            raise refusal(message, "build the PTA as you want it")
+        pairs = frequencies if null == "none" else max(frequencies, null_frequencies)
+        each = from_enterprise(inputs, noise, frequencies=pairs, span_s=span_s, pulsars=pulsars)
+        return _native.combine(each, flags)
     items = listed(inputs)
     ready = [item for item in items if isinstance(item, PulsarStatistics)]
     if not ready:

@@ -1,5 +1,6 @@
 //! The Python module `ptamodes._native`. The package in `python/` turns users' objects into its arguments.
 
+mod bridge;
 mod likelihood;
 mod messages;
 mod modes;
@@ -18,6 +19,8 @@ mod native {
 
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use super::bridge::from_rows;
     #[pymodule_export]
     use super::likelihood::{PyAmplitudeLikelihood, PyLikelihood};
     #[pymodule_export]

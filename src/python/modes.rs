@@ -4,6 +4,7 @@ use std::io::Cursor;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use ndarray::Array2;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, ToPyArray};
 use pyo3::prelude::*;
 
@@ -112,7 +113,7 @@ pub(super) fn load(py: Python<'_>, path: PathBuf) -> PyResult<PyModes> {
 
 /// All that `reduce` needs of one pulsar: some 30 kB, which can be pickled.
 #[pyclass(name = "PulsarStatistics", module = "ptamodes", frozen)]
-pub(super) struct PyStatistics(Statistics);
+pub(super) struct PyStatistics(pub(super) Statistics);
 
 #[pymethods]
 impl PyStatistics {
@@ -138,6 +139,29 @@ impl PyStatistics {
     #[getter]
     fn frequencies(&self) -> usize {
         self.0.pairs
+    }
+
+    /// Its equatorial unit vector.
+    #[getter]
+    fn position<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        let (ra_deg, dec_deg) = self.0.position.equatorial_deg();
+        let [(sin_ra, cos_ra), (sin_dec, cos_dec)] =
+            [ra_deg, dec_deg].map(|angle| angle.to_radians().sin_cos());
+        [cos_dec * cos_ra, cos_dec * sin_ra, sin_dec].to_pyarray(py)
+    }
+
+    /// S = FᵀP⁻¹F, with each frequency's sine before its cosine. A phase is 2πk·t/T, with t = MJD × 86400.
+    #[getter]
+    fn information<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f64>> {
+        let (rows, width) = (self.0.rows(), 2 * self.0.pairs);
+        Array2::from_shape_fn((width, width), |(i, j)| rows.col(i).transpose() * rows.col(j)).into_pyarray(py)
+    }
+
+    /// z = FᵀP⁻¹r.
+    #[getter]
+    fn projection<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        let (rows, width) = (self.0.rows(), 2 * self.0.pairs);
+        PyArray1::from_iter(py, (0..width).map(|i| rows.col(i).transpose() * rows.col(width)))
     }
 
     fn __repr__(&self) -> String {

@@ -45,11 +45,7 @@ impl Measured {
         keep_red: bool,
         both_units: bool,
     ) -> Result<Self> {
-        // A span that was rounded on its way here will do.
-        if !(span_s.is_finite() && span_s > 0.0 && span_s >= series.span_s() - DAY_S) {
-            let fault = format!("but the TOAs of {} span {} s", series.name, series.span_s());
-            return Err(Error::value("span_s", span_s, &fault, "give the whole array's span, in seconds"));
-        }
+        check_span(series, span_s)?;
         let compressed = Compressed::new(series, span_s, pairs)?;
         let fit = compressed.fit(1.0);
         let temponest = (both_units && series.noise.dispersion.is_some()).then(|| {
@@ -77,6 +73,25 @@ impl Measured {
         Self { statistics, rest: ChiSquared { value, freedom }, temponest: None }
     }
 
+    /// Of `rows`, a whitened [F | r] with all else marginalised, that stand for `free` TOAs.
+    #[cfg(feature = "python")]
+    pub(crate) fn of_rows(series: &Series, span_s: f64, rows: MatRef<f64>, free: usize) -> Result<Self> {
+        check_span(series, span_s)?;
+        let mut value = 0.0;
+        let root = linalg::compress(rows, &mut value);
+        let statistics = Statistics {
+            name: series.name.clone(),
+            position: series.position,
+            toas: series.toas.len(),
+            span_s,
+            pairs: rows.ncols() / 2,
+            redundant: 0,
+            root: linalg::entries(root.as_ref()),
+        };
+        let rest = ChiSquared { value, freedom: free.saturating_sub(root.nrows()) as f64 };
+        Ok(Self { statistics, rest, temponest: None })
+    }
+
     pub(crate) fn temponest_gain(&self) -> f64 {
         self.temponest.as_ref().map_or(0.0, |(_, gain)| *gain)
     }
@@ -93,7 +108,7 @@ impl Statistics {
     }
 
     /// [R | x].
-    fn rows(&self) -> MatRef<'_, f64> {
+    pub(crate) fn rows(&self) -> MatRef<'_, f64> {
         let width = 2 * self.pairs + 1;
         MatRef::from_column_major_slice(&self.root, self.root.len() / width, width)
     }
@@ -134,6 +149,15 @@ impl Statistics {
         linalg::solve_lower(lower.as_ref(), linalg::column_mut(&mut x));
         Ok((lower, r, x))
     }
+}
+
+fn check_span(series: &Series, span_s: f64) -> Result<()> {
+    // A span that was rounded on its way here will do.
+    if span_s.is_finite() && span_s > 0.0 && span_s >= series.span_s() - DAY_S {
+        return Ok(());
+    }
+    let fault = format!("but the TOAs of {} span {} s", series.name, series.span_s());
+    Err(Error::value("span_s", span_s, &fault, "give the whole array's span, in seconds"))
 }
 
 /// The times of the array's first and last TOAs.

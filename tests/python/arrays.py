@@ -45,6 +45,16 @@ def array(rng, count=12, toas=40):
     return pulsars
 
 
+def observed_together(rng, count=5, epochs=40):
+    """As `array`, with no noise values. Each backend gives two TOAs an epoch, and all four are within 1 s."""
+    pulsars = array(rng, count, 4 * epochs)
+    for pulsar in pulsars:
+        pulsar.toas = np.repeat(pulsar.toas[::4], 4) + np.tile([0, 0.1, 0.2, 0.3], epochs)
+        pulsar.backend_flags = np.tile(["ASP", "ASP", "PUPPI", "PUPPI"], epochs)
+        pulsar.noisedict = None
+    return pulsars
+
+
 def span(pulsars):
     return max(p.toas.max() for p in pulsars) - min(p.toas.min() for p in pulsars)
 

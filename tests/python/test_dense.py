@@ -8,6 +8,8 @@ from scipy.linalg import block_diag, null_space
 
 POINTS = [(-14.6, 13 / 3), (-13.8, 13 / 3), (-14.2, 3.0), (-16.0, 5.0)]
 KEPT = 4
+# The residuals are not drawn from the noise models.
+pytestmark = pytest.mark.filterwarnings("ignore:χ² rejects")
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +57,7 @@ def dense(pulsars, point, sky):
 
 @pytest.mark.parametrize("correlation", ["hd", "uncorrelated"])
 def test_standard_likelihood_equals_the_dense_one(pulsars, correlation):
-    modes = ptamodes.reduce(pulsars, null="none", lmax="all", frequencies=KEPT)
+    modes = ptamodes.reduce(pulsars, null="none", lmax="all", frequencies=KEPT, dm_units="enterprise")
     sky = hellings_downs(np.array([p.pos for p in pulsars])) if correlation == "hd" else np.eye(6)
     expected = np.array([dense(pulsars, point, sky) for point in POINTS])
     got = modes.likelihood(correlation=correlation)(POINTS)
