@@ -32,6 +32,12 @@ pub(crate) const BODY_BYTES: u64 = 16 << 20;
 pub(crate) const BATCH_EVENTS: usize = 250_000;
 /// Batches on their way to the store.
 pub(crate) const QUEUED_BATCHES: usize = 32;
+/// Bytes in their bodies, together.
+pub(crate) const QUEUED_BYTES: usize = 128 << 20;
+/// Joins in one batch, times the array's pulsars: each join makes a record of them all.
+pub(crate) const JOINS_BY_PULSARS: usize = 2_000_000;
+/// Bytes in a parcel's order: its files' names, or an amendment's values.
+pub(crate) const ORDER_BYTES: u64 = 8 << 20;
 /// Open HTTP connections.
 pub(crate) const CONNECTIONS: usize = 256;
 /// The highest harmonic degree.

@@ -1,25 +1,45 @@
 //! `ptamodes export` and `ptamodes backup`.
 
-use std::io::{self, BufWriter, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use crate::formats::atomic::write_file;
+use crate::formats::atomic::{Staging, write_file};
 use crate::formats::events_out::{self, ALL_COLUMNS};
-use crate::{Error, Result, live};
+use crate::formats::{csv_out, run_dir};
+use crate::live::{self, Stored};
+use crate::{Error, Result};
 
 /// Write a store's log as events that replay reads
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  ptamodes export --store array.db --out events.jsonl
-  ptamodes export --store array.db | ptamodes replay - --out run")]
+  ptamodes export --store array.db --out events.jsonl && ptamodes replay events.jsonl --out run
+  ptamodes export --store array.db --what rejected --out set-aside/")]
 pub(super) struct ExportArgs {
     /// The store, which a server may be using
     #[arg(long, value_name = "FILE")]
     store: PathBuf,
-    /// The file to write: CSV if it ends in .csv, else JSON Lines [default: standard output]
+    /// The file to write: events as CSV if it ends in .csv, else as JSON Lines [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// What to write
+    #[arg(long, value_enum, default_value_t = What::Events)]
+    what: What,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum What {
+    /// The log
+    Events,
+    /// The events that `send --withdraw` and `send --follow` took out of the log
+    Removed,
+    /// The JetStream messages that are set aside, whole; --out is a folder, with a file for each
+    Rejected,
+    /// The noise values that `amend` added, for --noise
+    Noise,
+    /// The positions that `amend` added, for --pulsars
+    Pulsars,
 }
 
 /// Copy a store whole, even while its server runs
@@ -35,19 +55,56 @@ pub(super) struct BackupArgs {
 }
 
 pub(super) fn export(args: ExportArgs) -> Result<()> {
+    let stored = Stored::open(&args.store)?;
     let Some(path) = args.out.filter(|path| path != Path::new("-")) else {
-        let mut out = BufWriter::new(io::stdout().lock());
-        live::export(&args.store, |event| events_out::write_json(&mut out, event))?;
-        return Ok(out.flush()?);
+        // Through a file, since a stalled reader would hold the snapshot, and the server's WAL would grow.
+        let spooled = |error: Error| error.in_file(std::env::temp_dir().display());
+        let mut spool = BufWriter::new(tempfile::tempfile().map_err(|error| spooled(error.into()))?);
+        write(stored, args.what, false, &mut spool).and_then(|()| Ok(spool.rewind()?)).map_err(spooled)?;
+        io::copy(spool.get_mut(), &mut io::stdout().lock())?;
+        return Ok(io::stdout().flush()?);
     };
     refuse_overwriting(&args.store, &path)?;
-    write_file(&path, |out| {
-        if path.extension().is_some_and(|ending| ending == "csv") {
-            writeln!(out, "{}", ALL_COLUMNS.join(","))?;
-            return live::export(&args.store, |event| events_out::write_csv(out, event, &ALL_COLUMNS));
+    if args.what == What::Rejected {
+        let staging = Staging::new(&path)?;
+        for id in stored.rejected()? {
+            staging.write(format!("{id}.txt"), |out| stored.write_rejected(id, out))?;
         }
-        live::export(&args.store, |event| events_out::write_json(out, event))
+        return staging.commit(&[]);
+    }
+    write_file(&path, |out| {
+        write(stored, args.what, path.extension().is_some_and(|ending| ending == "csv"), out)
     })
+}
+
+fn write(stored: Stored, what: What, as_csv: bool, out: &mut BufWriter<File>) -> Result<()> {
+    let additions = stored.additions()?;
+    if what == What::Events && !additions.is_empty() {
+        tracing::warn!(
+            "the server was amended: `replay` also needs what `--what noise` and `--what pulsars` write"
+        );
+    }
+    match what {
+        What::Events | What::Removed if as_csv => {
+            writeln!(out, "{}", ALL_COLUMNS.join(","))?;
+            stored.events(what == What::Removed, |event| events_out::write_csv(out, event, &ALL_COLUMNS))
+        }
+        What::Events | What::Removed => {
+            stored.events(what == What::Removed, |event| events_out::write_json(out, event))
+        }
+        What::Rejected => stored.rejected()?.into_iter().try_for_each(|id| {
+            stored.write_rejected(id, out)?;
+            Ok(writeln!(out)?)
+        }),
+        What::Noise => run_dir::write_json(out, &additions.noise),
+        What::Pulsars => {
+            writeln!(out, "pulsar,ra_deg,dec_deg")?;
+            additions.positions.iter().try_for_each(|(pulsar, (ra_deg, dec_deg))| {
+                csv_out::write_text(out, pulsar)?;
+                Ok(writeln!(out, ",{ra_deg},{dec_deg}")?)
+            })
+        }
+    }
 }
 
 pub(super) fn backup(args: BackupArgs) -> Result<()> {
@@ -56,8 +113,10 @@ pub(super) fn backup(args: BackupArgs) -> Result<()> {
 }
 
 fn refuse_overwriting(store: &Path, out: &Path) -> Result<()> {
-    match (store.canonicalize(), out.canonicalize()) {
-        (Ok(store), Ok(out)) if store == out => {
+    let real = |path: &Path| path.canonicalize().map(PathBuf::into_os_string);
+    let (Ok(store), Ok(out)) = (real(store), real(out)) else { return Ok(()) };
+    match out.as_encoded_bytes().strip_prefix(store.as_encoded_bytes()) {
+        Some(b"" | b"-wal" | b"-shm" | b".lock") => {
             Err(Error::invalid("--out is the store itself", "choose another name"))
         }
         _ => Ok(()),

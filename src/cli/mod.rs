@@ -1,5 +1,6 @@
 //! The command line: parse, call, print.
 
+mod amend;
 mod args;
 mod export;
 mod inspect;
@@ -50,6 +51,7 @@ enum Command {
     Plan(plan::Args),
     Serve(serve::Args),
     Send(send::Args),
+    Amend(amend::Args),
     Export(export::ExportArgs),
     Backup(export::BackupArgs),
     Inspect(inspect::Args),
@@ -82,6 +84,7 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
         Command::Plan(args) => plan::run(args),
         Command::Serve(args) => serve::run(args),
         Command::Send(args) => send::run(args),
+        Command::Amend(args) => amend::run(args),
         Command::Export(args) => export::export(args),
         Command::Backup(args) => export::backup(args),
         Command::Inspect(args) => inspect::run(args),

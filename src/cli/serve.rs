@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::args::{ModelArgs, ReadArgs, SettingsArgs, duration};
-use crate::live::{self, NatsOptions, Server, Setup, Thresholds, Tokens};
+use crate::live::{self, NatsOptions, Server, Setup, Thresholds};
 use crate::pipeline::{Files, Models};
 use crate::{Error, Result};
 
@@ -15,7 +15,9 @@ use crate::{Error, Result};
 Examples:
   ptamodes serve --demo
   ptamodes serve --store array.db --pulsars psrcat.db --noise noise.json
-  ptamodes serve --store array.db --listen 0.0.0.0:8750 --token-file tokens --nats nats://broker:4222")]
+  ptamodes serve --store array.db --listen 0.0.0.0:8750 --token-file tokens --nats nats://broker:4222
+
+SIGHUP reloads --token-file, --noise and --pulsars.")]
 pub(super) struct Args {
     /// The SQLite file that holds the log and the records
     #[arg(long, value_name = "FILE", required_unless_present = "demo")]
@@ -63,8 +65,12 @@ pub(super) fn run(args: Args) -> Result<()> {
             "give --skip-bad to `ptamodes send`",
         ));
     }
-    let models = Models::load(&inputs, &Files::default())?;
-    models.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    let reading = inputs.reading.clone();
+    let load = move || {
+        let models = Models::load(&inputs, &Files::default())?;
+        models.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(Setup::new(config.settings.clone(), models))
+    };
     let scratch;
     let store = match args.store {
         Some(store) if args.demo && store.exists() => {
@@ -82,11 +88,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     };
     live::serve(Server {
         store,
-        setup: Setup { settings: config.settings, catalogue: models.catalogue, noise: models.noise },
+        setup: load()?,
+        reload: Box::new(load),
         rebuild: args.rebuild,
         listen: args.listen,
-        tokens: args.token_file.as_deref().map(Tokens::read).transpose()?,
-        reading: inputs.reading,
+        token_file: args.token_file,
+        reading,
         idle_after: args.idle_after,
         thresholds: args.thresholds,
         nats: args.nats.map(|url| (url, args.jetstream)),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use crate::formats::atomic::{Staging, folder_and_name};
+use crate::formats::atomic::{Staging, folder_and_name, is_stream, write_file};
 use crate::formats::input::with_file;
 use crate::formats::run_dir::write_json;
 use crate::formats::{csv_out, events_out, read_pulsars};
@@ -49,6 +49,9 @@ pub(super) fn run(mut args: Args) -> Result<()> {
         return Ok(out.flush()?);
     };
     let is_json = out.extension().is_some_and(|ending| ending == "jsonl");
+    if is_stream(out) {
+        return write_file(out, |file| write_events(file, &simulation, args.bare, is_json));
+    }
     let (folder, name, prefix) = if is_json || out.extension().is_some_and(|ending| ending == "csv") {
         let (folder, name) = folder_and_name(out)?;
         (folder, name, format!("{}.", out.file_stem().unwrap_or(name).display()))

@@ -13,14 +13,17 @@ use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderB
 use super::astropy::Description;
 use super::columns::{Column, FIELDS, Field};
 use super::fields::Cells;
+use super::input::Allowance;
 use super::layout::Layout;
 use super::reader::{Reading, Receiver};
-use super::{enterprise, input};
+use super::{enterprise, parquet_pages};
 use crate::time::DateOrder;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 /// What a row takes in memory as an event, for judging a file that packs millions into a few bytes.
 const ROW_BYTES: u64 = 32;
+/// About how many times its size a Parquet footer takes once it is decoded.
+const FOOTER_GROWTH: u64 = 16;
 
 pub(super) fn damaged(cause: impl Display) -> Error {
     Error::invalid(format!("the file is cut off or damaged: {cause}"), "copy it again from where it was made")
@@ -41,9 +44,14 @@ pub(super) fn guarded<T, E: Display>(decode: impl FnOnce() -> Result<T, E>) -> R
     })
 }
 
-pub(super) fn read_parquet<R: Receiver>(bytes: Vec<u8>, reading: &mut Reading<R>) -> Result<()> {
+pub(super) fn read_parquet<R: Receiver>(
+    (bytes, allowance): (Vec<u8>, Allowance),
+    reading: &mut Reading<R>,
+) -> Result<()> {
     reading.understood.format = "Parquet table".to_owned();
-    let packed = bytes.len() as u64;
+    let footer =
+        bytes.strip_suffix(b"PAR1").and_then(<[u8]>::last_chunk).map_or(0, |size| u32::from_le_bytes(*size));
+    allowance.check(u64::from(footer).min(bytes.len() as u64) * FOOTER_GROWTH)?;
     let bytes = bytes::Bytes::from(bytes);
     let open = |plain: bool| {
         let options = ArrowReaderOptions::new().with_skip_arrow_metadata(plain);
@@ -65,23 +73,25 @@ pub(super) fn read_parquet<R: Receiver>(bytes: Vec<u8>, reading: &mut Reading<R>
             .fold(0u64, |sum, column| sum.saturating_add(column.uncompressed_size() as u64));
         total.saturating_add(stated.max((group.num_rows() as u64).saturating_mul(ROW_BYTES)))
     });
-    input::check_inflation(packed, unpacked)?;
+    allowance.check(unpacked)?;
     let schema = builder.schema().clone();
     let load = |columns: Vec<usize>| {
+        let rows = parquet_pages::batch_rows(&bytes, builder.metadata(), &columns, allowance)?;
         let mask = ProjectionMask::roots(builder.parquet_schema(), columns);
-        let mut batches = guarded(|| builder.with_projection(mask).build())?;
+        let mut batches = guarded(|| builder.with_projection(mask).with_batch_size(rows).build())?;
         Ok(std::iter::from_fn(move || guarded(|| batches.next().transpose()).transpose()))
     };
     if enterprise::describes_pulsar(&schema) {
         return enterprise::read("Parquet pulsar", &schema, load, reading);
     }
-    read(&schema, load, reading)
+    read(&schema, load, allowance, reading)
 }
 
 /// Reads the events of a table. `load` gives the batches of the chosen columns.
 pub(super) fn read<R: Receiver, B: Iterator<Item = Result<RecordBatch>>>(
     schema: &Schema,
     load: impl FnOnce(Vec<usize>) -> Result<B>,
+    mut allowance: Allowance,
     reading: &mut Reading<R>,
 ) -> Result<()> {
     let layout = layout(schema, reading)?;
@@ -95,7 +105,8 @@ pub(super) fn read<R: Receiver, B: Iterator<Item = Result<RecordBatch>>>(
         let batch = batch?;
         if let Some(place) = fields.iter().position(|field| *field == Field::Time).filter(|_| number == 0) {
             let times = (0..batch.num_rows()).filter_map(|row| text(batch.column(place), row, true));
-            reading.parser.date_order = DateOrder::shown_by(times);
+            reading.parser.date_order =
+                DateOrder::shown_by(times.take_while(|time| time.len() <= limits::NAME_BYTES));
         }
         for row in 0..batch.num_rows() {
             number += 1;
@@ -112,6 +123,10 @@ pub(super) fn read<R: Receiver, B: Iterator<Item = Result<RecordBatch>>>(
                     .at_line(number)
                 })?;
             }
+            // Many rows may share one long text, which the file holds once.
+            let long =
+                texts.iter().map(String::len).filter(|length| *length > limits::NAME_BYTES).sum::<usize>();
+            allowance.spend(long as u64).map_err(|error| error.at_line(number))?;
             let cells: Cells = std::array::from_fn(|field| texts[field].as_bytes().trim_ascii());
             let event = reading.parser.event(&cells, &layout);
             reading.row(event, number)?;

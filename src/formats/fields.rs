@@ -111,7 +111,7 @@ impl RowParser {
 }
 
 /// Undoes the apostrophe that keeps a name from running as a formula in a spreadsheet.
-pub(super) fn unguard(text: &str) -> &str {
+pub(crate) fn unguard(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| super::csv_out::is_formula(rest)).unwrap_or(text)
 }
 

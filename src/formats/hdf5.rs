@@ -10,9 +10,9 @@ use ndarray::{ArrayD, Axis};
 use super::columnar::{damaged, guarded};
 use super::enterprise::{self, Pulsar};
 use super::flags::{self, BACKEND_FLAGS};
-use super::input;
+use super::input::{self, Allowance};
 use super::reader::{Reading, Receiver};
-use crate::{Error, Name, Result, limits};
+use crate::{Error, Name, Result};
 
 pub(super) const MAGIC: [u8; 6] = *b"\x89HDF\r\n";
 
@@ -27,8 +27,11 @@ const NUMBERS: [(&str, &str); 4] =
 /// What a text takes in memory, beyond its own bytes.
 const TEXT_BYTES: u64 = 32;
 
-pub(super) fn read<R: Receiver>(bytes: Vec<u8>, reading: &mut Reading<R>) -> Result<()> {
-    let mut file = File::open(bytes)?;
+pub(super) fn read<R: Receiver>(
+    (bytes, allowance): (Vec<u8>, Allowance),
+    reading: &mut Reading<R>,
+) -> Result<()> {
+    let mut file = File::open(bytes, allowance)?;
     let name = file.texts("Name", 1)?.ok_or_else(|| absent("Name"))?.concat();
     let position =
         file.numbers("Pulsar sky position", &[3])?.map(|vector| [0, 1, 2].map(|axis| vector[axis]));
@@ -91,23 +94,21 @@ fn is_absence(fault: &Fault) -> bool {
 /// An open file, with an account of what it has unpacked to.
 struct File {
     hdf5: Hdf5File,
-    packed: u64,
-    unpacked: u64,
+    allowance: Allowance,
 }
 
 impl File {
-    fn open(bytes: Vec<u8>) -> Result<Self> {
+    fn open(bytes: Vec<u8>, allowance: Allowance) -> Result<Self> {
         let packed = bytes.len() as u64;
         // Nothing is read twice, and no link leads out of the file.
-        let options = OpenOptions::default()
-            .with_chunk_cache_bytes(0)
-            .with_max_chunk_bytes(input::most_unpacked(packed).min(limits::WHOLE_FILE_BYTES) as usize);
+        let options =
+            OpenOptions::default().with_chunk_cache_bytes(0).with_max_chunk_bytes(allowance.most() as usize);
         let hdf5 = guarded(|| Hdf5File::from_vec_with_options(bytes, options))?;
         let stated = hdf5.superblock().eof_address;
         if stated > packed {
             return Err(damaged(format!("it has {packed} of its {stated} bytes")));
         }
-        Ok(Self { hdf5, packed, unpacked: 0 })
+        Ok(Self { hdf5, allowance })
     }
 
     fn dataset(&self, name: &str) -> Result<Option<Dataset>> {
@@ -144,7 +145,7 @@ impl File {
             let (needed, mut found) = (counts.product::<u64>(), std::collections::BTreeSet::new());
             // Chunks may reach far past the shape.
             let padded = chunk.iter().fold(needed, |cells, &step| cells.saturating_mul(step.into()));
-            input::check_inflation(self.packed, padded.saturating_mul(each - extra_bytes))?;
+            self.allowance.check(padded.saturating_mul(each - extra_bytes))?;
             let mut chunks = guarded(|| dataset.iter_chunks())?.take(needed as usize);
             while let Some(chunk) = guarded(|| chunks.next().transpose())? {
                 let inside = chunk.offsets().iter().zip(shape).all(|(offset, length)| offset < length);
@@ -158,9 +159,7 @@ impl File {
     }
 
     fn spend(&mut self, bytes: u64) -> Result<()> {
-        self.unpacked = self.unpacked.saturating_add(bytes);
-        input::check_whole(self.unpacked)?;
-        input::check_inflation(self.packed, self.unpacked)
+        input::check_whole(self.allowance.spend(bytes)?)
     }
 
     fn numbers(&mut self, name: &str, shape: &[u64]) -> Result<Option<ArrayD<f64>>> {

@@ -13,21 +13,24 @@ use crate::{Error, Result, limits};
 
 /// Enough to tell every binary format apart.
 const MAGIC_BYTES: u64 = 6;
+const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
 /// A stream of bytes, decompressed, with its first few.
 pub(super) struct Opened<'a> {
     pub(super) magic: Vec<u8>,
     pub(super) gzipped: bool,
+    /// How many bytes gzip has taken so far.
+    packed: Rc<Cell<u64>>,
     pub(super) bytes: Box<dyn Read + 'a>,
 }
 
 pub(super) fn open<'a>(bytes: impl Read + 'a) -> Result<Opened<'a>> {
     let (magic, bytes) = peek(bytes)?;
-    if !magic.starts_with(&[0x1f, 0x8b]) {
-        return Ok(Opened { magic, gzipped: false, bytes: Box::new(bytes) });
+    if !magic.starts_with(GZIP_MAGIC) {
+        return Ok(Opened { magic, gzipped: false, packed: Rc::default(), bytes: Box::new(bytes) });
     }
     let packed = Rc::new(Cell::new(0));
-    let counter = Rc::clone(&packed);
+    let (counter, count) = (Rc::clone(&packed), Rc::clone(&packed));
     let bytes = Watched::new(bytes, move |chunk: &[u8]| {
         counter.set(counter.get() + chunk.len() as u64);
         Ok(())
@@ -35,9 +38,12 @@ pub(super) fn open<'a>(bytes: impl Read + 'a) -> Result<Opened<'a>> {
     let mut unpacked = 0;
     let (magic, bytes) = peek(Watched::new(MultiGzDecoder::new(bytes), move |chunk: &[u8]| {
         unpacked += chunk.len() as u64;
-        check_inflation(packed.get(), unpacked)
+        check_inflation(count.get(), unpacked)
     }))?;
-    Ok(Opened { magic, gzipped: true, bytes: Box::new(bytes) })
+    if magic.starts_with(GZIP_MAGIC) {
+        return Err(Error::limit("it is gzipped twice, past the limit of once", "unpack the outer layer"));
+    }
+    Ok(Opened { magic, gzipped: true, packed, bytes: Box::new(bytes) })
 }
 
 fn peek(mut bytes: impl Read) -> Result<(Vec<u8>, impl Read)> {
@@ -46,13 +52,55 @@ fn peek(mut bytes: impl Read) -> Result<(Vec<u8>, impl Read)> {
     Ok((magic.clone(), Cursor::new(magic).chain(bytes)))
 }
 
+impl Opened<'_> {
+    /// All the bytes, and what they may unpack to in turn: for a request's body, no more than `most`.
+    pub(super) fn whole(self, most: Option<u64>) -> Result<(Vec<u8>, Allowance)> {
+        let all = whole(self.bytes)?;
+        let packed = if self.gzipped { self.packed.get() } else { all.len() as u64 };
+        Ok((all, Allowance { packed, most, spent: 0 }))
+    }
+}
+
+/// An account of what a binary file unpacks to, through all its layers.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Allowance {
+    packed: u64,
+    most: Option<u64>,
+    spent: u64,
+}
+
+impl Allowance {
+    /// The most that can be in memory at once.
+    pub(super) fn most(self) -> u64 {
+        most_unpacked(self.packed).min(self.most.unwrap_or(limits::WHOLE_FILE_BYTES))
+    }
+
+    /// Refuses `bytes` if they alone are too many.
+    pub(super) fn check(self, bytes: u64) -> Result<()> {
+        match self.most {
+            Some(most) if bytes > most => Err(past_limit(most)),
+            _ => check_inflation(self.packed, bytes),
+        }
+    }
+
+    /// Counts `bytes` more, and gives the total unless it is too many.
+    pub(super) fn spend(&mut self, bytes: u64) -> Result<u64> {
+        self.spent = self.spent.saturating_add(bytes);
+        self.check(self.spent).map(|()| self.spent)
+    }
+}
+
+fn past_limit(limit: u64) -> Error {
+    Error::limit(format!("it unpacks to more than the limit of {} MiB", limit >> 20), "send it in parts")
+}
+
 /// The most that `packed` bytes may unpack to.
-pub(super) fn most_unpacked(packed: u64) -> u64 {
+fn most_unpacked(packed: u64) -> u64 {
     limits::INFLATION_FREE_BYTES.max(packed.saturating_mul(limits::INFLATION_RATIO))
 }
 
 /// Refuses data that unpack far more than measurements can.
-pub(super) fn check_inflation(packed: u64, unpacked: u64) -> Result<()> {
+fn check_inflation(packed: u64, unpacked: u64) -> Result<()> {
     if unpacked <= most_unpacked(packed) {
         return Ok(());
     }
@@ -98,13 +146,7 @@ pub(crate) fn unpacked(bytes: &[u8], limit: u64) -> Result<Cow<'_, [u8]>> {
         return Ok(bytes.into());
     }
     let all = whole(opened.bytes.take(limit + 1))?;
-    if all.len() as u64 > limit {
-        return Err(Error::limit(
-            format!("it unpacks to more than the limit of {} MiB", limit >> 20),
-            "send it in parts",
-        ));
-    }
-    Ok(all.into())
+    if all.len() as u64 > limit { Err(past_limit(limit)) } else { Ok(all.into()) }
 }
 
 /// The text of a small file, in whatever encoding and compression it was saved.

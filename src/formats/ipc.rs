@@ -8,6 +8,7 @@ use arrow_ipc::{Message, root_as_footer, root_as_message};
 use arrow_schema::{ArrowError, SchemaRef};
 
 use super::columnar::{self, damaged, guarded};
+use super::input::Allowance;
 use super::reader::{Reading, Receiver};
 use super::{enterprise, input};
 use crate::Result;
@@ -16,11 +17,15 @@ pub(super) const FILE_MAGIC: &[u8] = b"ARROW1";
 
 type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + 'a>;
 
-pub(super) fn read<R: Receiver>(bytes: &[u8], reading: &mut Reading<R>) -> Result<()> {
+pub(super) fn read<R: Receiver>(
+    (bytes, allowance): (Vec<u8>, Allowance),
+    reading: &mut Reading<R>,
+) -> Result<()> {
+    let bytes = &bytes[..];
     let unpacked =
         unpacked_bytes(bytes).ok_or_else(|| damaged("its index is missing or points past its end"))?;
     input::check_whole(unpacked)?;
-    input::check_inflation(bytes.len() as u64, unpacked)?;
+    allowance.check(unpacked)?;
     let (schema, _) = open(bytes, None)?;
     let load = |columns: Vec<usize>| {
         let (_, mut batches) = open(bytes, Some(columns))?;
@@ -30,7 +35,7 @@ pub(super) fn read<R: Receiver>(bytes: &[u8], reading: &mut Reading<R>) -> Resul
         return enterprise::read("Feather pulsar", &schema, load, reading);
     }
     reading.understood.format = "Arrow table".to_owned();
-    columnar::read(&schema, load, reading)
+    columnar::read(&schema, load, allowance, reading)
 }
 
 fn open(bytes: &[u8], columns: Option<Vec<usize>>) -> Result<(SchemaRef, Batches<'_>)> {

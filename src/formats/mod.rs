@@ -24,12 +24,14 @@ pub(crate) mod npz;
 mod number;
 mod par;
 pub(crate) mod parquet_out;
+mod parquet_pages;
 pub(crate) mod pulsar_list;
 mod reader;
 pub(crate) mod run_dir;
 mod table;
 
 pub use columns::Unit;
+pub(crate) use fields::unguard;
 pub use reader::{ReadOptions, read_events};
 pub(crate) use reader::{Receiver, Understood, read};
 pub use {

@@ -69,6 +69,11 @@ pub(crate) trait Receiver {
         false
     }
 
+    /// The most that the bytes may unpack to, where that is less than for a file.
+    fn most_bytes(&self) -> Option<u64> {
+        None
+    }
+
     /// Whether the transport vouches that the bytes are whole.
     fn is_whole(&self) -> bool {
         false
@@ -96,6 +101,8 @@ pub(crate) struct Understood {
     /// Its rows follow the file's events.
     pub(crate) design: Option<Design>,
     pub(crate) warnings: Vec<String>,
+    /// Whether its last event is from a line with no end, which may have been cut short.
+    pub(crate) unended: bool,
 }
 
 /// One file being read.
@@ -215,13 +222,13 @@ fn dispatch<R: Receiver>(bytes: impl Read, reading: &mut Reading<R>) -> Result<(
         return Err(tim_file());
     }
     let opened = input::open(bytes)?;
-    let gzipped = opened.gzipped;
+    let (gzipped, most) = (opened.gzipped, reading.receiver.most_bytes());
     match opened.magic[..] {
         [b'A', b'R', b'R', b'O', b'W', b'1'] | [0xff, 0xff, 0xff, 0xff, ..] => {
-            ipc::read(&input::whole(opened.bytes)?, reading)?
+            ipc::read(opened.whole(most)?, reading)?
         }
-        [b'P', b'A', b'R', b'1', ..] => columnar::read_parquet(input::whole(opened.bytes)?, reading)?,
-        _ if opened.magic == hdf5::MAGIC => hdf5::read(input::whole(opened.bytes)?, reading)?,
+        [b'P', b'A', b'R', b'1', ..] => columnar::read_parquet(opened.whole(most)?, reading)?,
+        _ if opened.magic == hdf5::MAGIC => hdf5::read(opened.whole(most)?, reading)?,
         [b'F', b'E', b'A', b'1', ..] => {
             return Err(Error::invalid(
                 "this is Feather version 1",

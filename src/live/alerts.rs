@@ -10,8 +10,18 @@ use crate::coupling::Estimate;
 use crate::stream::{EpochRecord, Settings, median};
 use crate::{Name, Result};
 
-pub(super) const KINDS: [&str; 6] =
-    ["condition", "too_few_pulsars", "drift", "clock_jump", "ephemeris_jump", "silent_source"];
+pub(super) const KINDS: [&str; 10] = [
+    "condition",
+    "too_few_pulsars",
+    "drift",
+    "clock_jump",
+    "ephemeris_jump",
+    "silent_source",
+    "set_aside",
+    "messages_lost",
+    "stream_replaced",
+    "change_withdrawn",
+];
 
 /// A jump is judged against the estimates in this many epochs before it, of which five must exist.
 const RECENT_EPOCHS: i64 = 12;
@@ -131,6 +141,17 @@ pub(super) fn silent_source(
     let since = rfc3339(last_seen);
     let message = format!("source {source:?} has been silent since {since}, and no longer holds epochs open");
     raise(db, "silent_source", &format!("{source}:{since}"), message, (None, Some(source)), now)
+}
+
+/// An alert about the server's own running, raised once for each `occasion`.
+pub(super) fn notice(
+    db: &Connection,
+    kind: &str,
+    occasion: &str,
+    message: String,
+    now: f64,
+) -> Result<Option<Alert>> {
+    raise(db, kind, occasion, message, (None, None), now)
 }
 
 fn raise(

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::ingest::Batch;
+use super::batch::Batch;
 use super::writer::Handle;
 use crate::simulation::{Recipe, Simulation};
 use crate::stream::Event;
@@ -37,7 +37,9 @@ pub(super) async fn feed(handle: &Handle) -> Result<()> {
     let mut until = events.first().and_then(Event::mjd).map(|start| start.plus_ns(HEAD_START_DAYS * DAY_NS));
     while !events.is_empty() {
         let due = events.partition_point(|event| event.mjd() < until);
-        handle.ingest(Batch { events: events.drain(..due).zip(1..).collect(), ..Batch::default() }).await?;
+        handle
+            .ingest(Batch { events: events.drain(..due).zip(1..).collect(), ..Batch::default() }.into())
+            .await?;
         until = until.map(|mjd| mjd.plus_ns(STEP_DAYS * DAY_NS));
         tokio::time::sleep(STEP).await;
     }

@@ -1,66 +1,104 @@
 //! The store with its state, changed only by whole transactions.
 
-use std::fs::File;
 use std::path::Path;
+use std::sync::Arc;
 
-use rusqlite::{Connection, params};
+use rusqlite::Connection;
+use serde_json::json;
 
 use super::alerts::{self, Alert, Thresholds};
-use super::ingest::{self, Batch, Receipt};
-use super::state::{Setup, State};
-use super::store::{self, META, atomically, records};
-use super::{refresh, rfc3339};
+use super::batch::{Content, Delivery, Receipt};
+use super::health::{Duty, Health};
+use super::ingest::{Admission, Work};
+use super::orders::log_amendment;
+use super::setup::Setup;
+use super::sources::{Heard, Source};
+use super::state::State;
+use super::store::{META, StoreFile, atomically, eras, records, rejected};
+use super::{failure, rebuild, refresh, renew};
+use crate::formats::ReadOptions;
 use crate::{Error, ErrorKind, Result};
+
+/// The least and the most room that the disk must show before a failed write is called past.
+const PROBE_BYTES: (usize, usize) = (1 << 20, 16 << 20);
 
 pub(super) struct Engine {
     db: Connection,
     /// `None` after a failure, which may have left it ahead of the store.
     state: Option<State>,
     thresholds: Thresholds,
+    reading: ReadOptions,
+    /// Whether this run has its mark on the store, and its range of ids. A full disk puts that off.
+    begun: bool,
+    /// The size of the last delivery that could not be written.
+    unwritten_bytes: usize,
+    /// Whether what the store held has been saved since its files were lost.
+    rescued: bool,
+    pub(super) health: Health,
     /// Dropped after the connection.
-    _lock: File,
+    pub(super) file: Arc<StoreFile>,
 }
 
 impl Engine {
     pub(super) fn open(
         path: &Path,
-        setup: &Setup,
+        given: &Setup,
         rebuild: bool,
-        thresholds: Thresholds,
+        (thresholds, reading): (Thresholds, ReadOptions),
         now: f64,
     ) -> Result<Self> {
-        let (db, lock) = store::open_for_writing(path)?;
+        let (file, db) = StoreFile::open(path)?;
         let stored: Option<Setup> = META.get(&db, "setup")?;
-        let differences = stored.as_ref().map(|stored| setup.differences(stored)).unwrap_or_default();
+        let setup = given.clone().succeeding(stored.as_ref().unwrap_or(given));
+        let differences = setup.differences(stored.as_ref().unwrap_or(given))?;
         if !(differences.is_empty() || rebuild) {
             let help = "run with the store's settings, or pass --rebuild to recompute its records under the new ones";
             return Err(Error::invalid(format!("the store was made with {}", differences.join(", ")), help));
         }
-        if rebuild || stored.is_none() {
-            atomically(&db, || {
-                if stored.is_none() {
-                    META.put(&db, "id", &format!("{:016x}", rand::random::<u64>()))?;
-                }
-                refresh::refresh(&db, &mut refresh::rebuild(&db, setup)?, &thresholds, now)
-            })?;
+        let is_current =
+            stored.as_ref().is_some_and(|stored| setup.has_files_of(stored)) && rebuild::is_current(&db)?;
+        if rebuild || !is_current {
+            file.unmark()?;
+            // In one transaction, so that a kill or a refusal leaves the store as it was.
+            atomically(&db, || refresh::refresh(&db, &mut renew::renew(&db, setup, now)?, &thresholds, now))?;
         }
-        Ok(Self { state: Some(State::load(&db)?), db, thresholds, _lock: lock })
+        let (file, health) = (Arc::new(file), Health::default());
+        let mut engine = Self {
+            db,
+            state: None,
+            thresholds,
+            reading,
+            begun: false,
+            unwritten_bytes: 0,
+            rescued: false,
+            health,
+            file,
+        };
+        engine.state = Some(State::load(&engine.db)?);
+        // Stored records are worth serving even from a disk that takes nothing more.
+        let _ = engine.change(now, |_| Ok(())).and_then(|()| engine.retry_set_aside(true, now));
+        Ok(engine)
     }
 
-    /// Logs the batches with one commit. Each is taken whole or refused whole.
-    pub(super) fn ingest(&mut self, batches: &[Batch], now: f64) -> Vec<Result<Receipt>> {
-        if let [batch] = batches {
-            return vec![self.change(|db, state| ingest::admit(db, state, batch, now))];
+    /// Takes the deliveries with one commit. Each is taken whole or refused whole.
+    pub(super) fn ingest(&mut self, deliveries: &[Delivery], now: f64) -> Vec<Result<Receipt>> {
+        let outcomes = match deliveries {
+            // Alone, a batch needs no savepoint.
+            [Delivery { content: Ok(Content::Events(batch)), speaker, message: None }] => {
+                self.change(now, |work| {
+                    let admission =
+                        Admission::new(work, speaker.bound.as_ref(), Heard { time: now, by_stream: false })?;
+                    Ok(vec![Ok(admission.admit(batch)?)])
+                })
+            }
+            _ => self.change(now, |work| deliveries.iter().map(|delivery| work.deliver(delivery)).collect()),
+        };
+        if outcomes.is_ok() {
+            self.health.report(Duty::Log, None);
+        } else {
+            self.unwritten_bytes = deliveries.iter().map(Delivery::bytes).max().unwrap_or(0);
         }
-        let outcomes = self.change(|db, state| {
-            let admit = |batch| match atomically(db, || ingest::admit(db, state, batch, now)) {
-                Err(error) if error.kind() == ErrorKind::Io => Err(error),
-                Err(error) => State::load(db).map(|loaded| *state = loaded).map(|()| Err(error)),
-                Ok(receipt) => Ok(Ok(receipt)),
-            };
-            batches.iter().map(admit).collect()
-        });
-        outcomes.unwrap_or_else(|error| vec![Err(error); batches.len()])
+        outcomes.unwrap_or_else(|error| vec![Err(error); deliveries.len()])
     }
 
     pub(super) fn is_stale(&self) -> bool {
@@ -69,61 +107,129 @@ impl Engine {
 
     /// Brings the records up to the log.
     pub(super) fn refresh(&mut self, now: f64) -> Result<()> {
-        let mut state = self.state.take().map_or_else(|| State::load(&self.db), Ok)?;
-        if state.progress.stale && refresh::is_needed(&self.db, &mut state)? {
-            announce(atomically(&self.db, || refresh::refresh(&self.db, &mut state, &self.thresholds, now))?);
-        }
-        state.progress.stale = false;
-        self.state = Some(state);
-        Ok(())
+        self.check_file(now)?;
+        let mut refresh = || {
+            let mut state = self.state.take().map_or_else(|| State::load(&self.db), Ok)?;
+            let is_needed = state.progress.stale && refresh::is_needed(&self.db, &mut state)?;
+            state.progress.stale = is_needed;
+            self.state = Some(state);
+            if is_needed { self.transact(now, |work| work.refresh()) } else { Ok(()) }
+        };
+        let outcome = refresh().map_err(|error| {
+            let stuck = failure("the records are behind the log", error.message());
+            error.help().into_iter().fold(stuck, Error::with_help)
+        });
+        self.health.report(Duty::Records, outcome.as_ref().err());
+        outcome
     }
 
-    /// Stops counting the sources not heard from since `cutoff`.
-    pub(super) fn retire_silent(&mut self, cutoff: f64, now: f64) -> Result<()> {
-        let silent = self.state.as_ref().map(|state| state.sources.silent(cutoff)).unwrap_or_default();
+    /// Stops counting the active sources that are `silent`.
+    pub(super) fn retire_silent(&mut self, silent: impl Fn(&Source) -> bool, now: f64) -> Result<()> {
+        let silent = self.state.as_ref().map(|state| state.sources.active(silent)).unwrap_or_default();
         if silent.is_empty() {
             return Ok(());
         }
-        let raised = self.change(|db, state| {
-            let mut raised = Vec::new();
+        self.change(now, |Work { db, state, alerts, .. }| {
             for name in &silent {
                 state.sources.decide(db, name, true, now)?;
-                raised.extend(alerts::silent_source(db, name, state.sources.0[name].last_seen, now)?);
+                alerts.extend(alerts::silent_source(db, name, state.sources.0[name].last_seen, now)?);
             }
-            state.save_progress(db).map(|()| raised)
-        });
-        raised.map(announce)
-    }
-
-    /// Keeps a JetStream message that cannot be taken, with the reason.
-    pub(super) fn set_aside(&mut self, sequence: u64, reason: &str, payload: &[u8], now: f64) -> Result<()> {
-        self.change(|db, state| {
-            db.execute(
-                "REPLACE INTO rejected VALUES (?, ?, ?, ?)",
-                params![sequence as i64, rfc3339(now), reason, payload],
-            )?;
-            state.progress.nats_sequence = sequence;
             state.save_progress(db)
         })
     }
 
-    /// Remembers the last record that JetStream has taken.
-    pub(super) fn mark_published(&mut self, sequence: i64) -> Result<()> {
-        META.put(&self.db, "published", &sequence)
+    /// Takes the messages set aside whose cause has been mended, and reports those that wait for an operator.
+    pub(super) fn retry_set_aside(&mut self, unreadable: bool, now: f64) -> Result<()> {
+        let (reading, mut progressed) = (self.reading.clone(), true);
+        // One of them may be what another lacks.
+        while std::mem::take(&mut progressed) {
+            for id in rejected::to_retry(&self.db, unreadable)? {
+                if let Some(sequence) = self.change(now, |work| work.retry(id, &reading))? {
+                    tracing::info!("message {sequence}, which was set aside, is now taken");
+                    progressed = true;
+                }
+            }
+        }
+        self.report_set_aside()
+    }
+
+    pub(super) fn report_set_aside(&self) -> Result<()> {
+        let [.., waiting] = rejected::counts(&self.db)?;
+        let fault = Error::new(
+            ErrorKind::Io,
+            format!("{waiting} messages are set aside for want of noise values or a position"),
+        )
+        .with_help("see /v1/rejected, and give what they lack with `ptamodes amend`");
+        self.health.report(Duty::SetAside, (waiting > 0).then_some(&fault));
+        Ok(())
+    }
+
+    /// Goes on under the files of `given`, as a start with `--rebuild` would.
+    pub(super) fn reload(&mut self, given: Setup, now: f64) -> Result<()> {
+        let stored: Setup = META.get(&self.db, "setup")?.unwrap_or_default();
+        let setup = given.succeeding(&stored);
+        if !setup.has_files_of(&stored) {
+            self.change(now, |work| {
+                log_amendment(work.db, &json!({ "reload": setup }), now)?;
+                work.rebuild(&setup)
+            })?;
+            tracing::info!("the records now follow the new --noise and --pulsars");
+        }
+        self.retry_set_aside(false, now)
+    }
+
+    /// Finds out whether the disk now has room for the write that failed.
+    pub(super) fn probe(&mut self, now: f64) {
+        let bytes = self.unwritten_bytes.clamp(PROBE_BYTES.0, PROBE_BYTES.1) as i64;
+        let mut run = |sql: &str| self.change(now, |work| Ok(work.db.execute(sql, [bytes])?));
+        let probed = run("REPLACE INTO meta VALUES ('probe', zeroblob(?))")
+            .and_then(|_| run("DELETE FROM meta WHERE key = 'probe' AND ?"));
+        if probed.is_ok() {
+            self.health.report(Duty::Log, None);
+        }
     }
 
     pub(super) fn last_sequence(&self) -> Result<i64> {
         records::last_sequence(&self.db)
     }
 
-    fn change<T>(&mut self, work: impl FnOnce(&Connection, &mut State) -> Result<T>) -> Result<T> {
-        let mut state = self.state.take().map_or_else(|| State::load(&self.db), Ok)?;
-        let value = atomically(&self.db, || work(&self.db, &mut state))?;
+    /// Fails while the store's files are not the ones opened, and the first time saves what they hold.
+    fn check_file(&mut self, now: f64) -> Result<()> {
+        let outcome = self.file.check();
+        self.health.report(Duty::Store, outcome.as_ref().err());
+        if !std::mem::replace(&mut self.rescued, outcome.is_err()) && outcome.is_err() {
+            match self.file.rescue(&self.db, now) {
+                Ok(place) => tracing::error!("{place}"),
+                Err(error) => tracing::error!("what the store held cannot be saved: {error}"),
+            }
+        }
+        outcome
+    }
+
+    /// One transaction of the log. If the store fails it, that is a fault.
+    pub(super) fn change<T>(&mut self, now: f64, change: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
+        self.check_file(now)?;
+        let value = self.transact(now, change).inspect_err(|error| {
+            if error.kind() == ErrorKind::Io {
+                self.health.report(Duty::Log, Some(error));
+            }
+        })?;
+        self.check_file(now).map(|()| value)
+    }
+
+    fn transact<T>(&mut self, now: f64, change: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
+        let db = &self.db;
+        if !self.begun {
+            self.file.unmark()?;
+            eras::begin(db, now)?;
+            self.file.mark(db)?;
+            self.begun = true;
+        }
+        let mut state = self.state.take().map_or_else(|| State::load(db), Ok)?;
+        let mut work = Work { db, state: &mut state, thresholds: &self.thresholds, now, alerts: Vec::new() };
+        let value = atomically(db, || change(&mut work))?;
+        work.alerts.iter().for_each(|Alert(line)| tracing::warn!("{line}"));
         self.state = Some(state);
         Ok(value)
     }
-}
-
-fn announce(alerts: Vec<Alert>) {
-    alerts.iter().for_each(|Alert(line)| tracing::warn!("{line}"));
 }

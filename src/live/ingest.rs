@@ -1,155 +1,146 @@
-//! Admits a batch to the log. Whatever passes here, the records can be computed from.
+//! Changes the log. Whatever passes here, the records can be computed from.
+
+mod claims;
+mod conclude;
+mod removal;
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 
 use rusqlite::Connection;
-use serde::{Deserialize, Serialize};
 
-use super::sources::Source;
+use super::alerts::{Alert, Thresholds};
+use super::batch::{Batch, Receipt};
+use super::setup::Setup;
+use super::sources::{Heard, Source};
 use super::state::State;
 use super::store::DIGESTS;
-use super::store::log::{self, ALL_TIME, Appender, Logged, Scan};
-use crate::formats::{self, ReadOptions, Receiver};
-use crate::noise::NoiseBook;
-use crate::pipeline::assumptions;
+use super::store::log::{Appender, History};
+use super::{rebuild, refresh, rules};
 use crate::sky::Direction;
-use crate::stream::{Digest, Event, Join, Ledger, Registry, Retract, Toa, rival_joins};
+use crate::stream::{Digest, Event, Ledger, Retract, Toa};
 use crate::time::{DAY_NS, Mjd};
 use crate::{Error, Name, Result, limits};
 
-/// Events to be taken all together or not at all, each with its line.
-#[derive(Debug, Default)]
-pub(super) struct Batch {
-    pub(super) events: Vec<(Event, u64)>,
-    pub(super) warnings: Vec<String>,
-    /// Its place in the JetStream stream, if it came from there.
-    pub(super) nats_sequence: Option<u64>,
+/// One transaction of the store. After an error `state` must be loaded anew.
+pub(super) struct Work<'a> {
+    pub(super) db: &'a Connection,
+    pub(super) state: &'a mut State,
+    pub(super) thresholds: &'a Thresholds,
+    pub(super) now: f64,
+    /// To be logged once it is committed.
+    pub(super) alerts: Vec<Alert>,
 }
 
-impl Batch {
-    /// Reads a request's body or a message, in any format that `replay` reads.
-    pub(super) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Self> {
-        let mut batch = Self::default();
-        let unpacked = formats::input::unpacked(bytes, limits::BODY_BYTES)?;
-        let understood = formats::read(&unpacked[..], "batch", options, &mut batch)?;
-        batch.warnings.extend(understood.warnings);
-        Ok(batch)
+impl Work<'_> {
+    /// Computes everything again from the log, under `setup`.
+    pub(super) fn rebuild(&mut self, setup: &Setup) -> Result<()> {
+        self.state.save_progress(self.db)?;
+        *self.state = rebuild::rebuild(self.db, setup)?;
+        self.refresh()
     }
-}
 
-impl Receiver for Batch {
-    fn event(&mut self, event: Event, line: u64) -> Result<()> {
-        if self.events.len() == limits::BATCH_EVENTS {
-            return Err(Error::limit(
-                format!("the batch has more than the limit of {} events", limits::BATCH_EVENTS),
-                "send it in parts",
-            ));
-        }
-        self.events.push((event, line));
+    pub(super) fn refresh(&mut self) -> Result<()> {
+        let raised = refresh::refresh(self.db, self.state, self.thresholds, self.now)?;
+        self.alerts.extend(raised);
         Ok(())
     }
-
-    fn noise(&mut self, _book: NoiseBook) -> Result<()> {
-        self.warnings
-            .push("the file's noise values are not events: give the file to `serve --noise`".to_owned());
-        Ok(())
-    }
-
-    fn is_whole(&self) -> bool {
-        true
-    }
-}
-
-/// What became of a batch.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Receipt {
-    pub(crate) accepted: u64,
-    pub(crate) duplicates: u64,
-    /// Of those accepted, the TOAs that a retraction or a higher version had already withdrawn.
-    pub(crate) withdrawn: u64,
 }
 
 /// What a batch did to one pulsar.
+#[derive(Default)]
 struct Touched {
     /// Its position before.
     position: Option<Direction>,
     /// The first line that needs it to have one.
     needed_at: Option<u64>,
+    /// Whether its events now state other positions.
     restated: bool,
+    /// Whether only the whole log can tell its position; if so, the line that brought that about, or 0.
+    doubted_at: Option<u64>,
+    /// Whether a retraction of a series of its is news.
+    retracted: bool,
+    /// Whether it has a new source, or a higher version from one.
+    resourced: bool,
+    /// The first line on which a bound token makes it join or leave.
+    claimed_at: Option<u64>,
 }
 
-struct Admission<'a> {
-    db: &'a Connection,
-    state: &'a mut State,
+/// Events on their way into or out of the log. Nothing is settled until [`Admission::conclude`].
+pub(super) struct Admission<'a, 'b> {
+    work: &'b mut Work<'a>,
     log: Appender<'a>,
+    /// The only source that the sender may speak for.
+    bound: Option<&'b Name>,
+    when: Heard,
     known_pulsars: usize,
-    /// The latest time that a TOA can have: barycentring and wrong clocks explain less than a day.
+    /// The latest time that an event can have: barycentring and wrong clocks explain less than a day.
     latest: Mjd,
     pulsars: foldhash::HashMap<usize, Touched>,
     heard: BTreeMap<Option<Name>, Source>,
-    receipt: Receipt,
+    /// The new members, and the joins, each of which makes a record of the whole array.
+    entrants: (usize, usize),
+    /// Whether something was removed whose effects only a rebuild can find.
+    unsettled: bool,
+    /// The repeats of TOAs whose series has since been retracted.
+    replaced: u64,
+    pub(super) receipt: Receipt,
 }
 
-/// Logs `batch`, within the caller's transaction. After an error `state` must be loaded anew.
-pub(super) fn admit(db: &Connection, state: &mut State, batch: &Batch, now: f64) -> Result<Receipt> {
-    let mut admission = Admission {
-        db,
-        known_pulsars: state.registry.pulsars().len(),
-        state,
-        log: Appender::new(db)?,
-        latest: Mjd::from_unix_seconds(now).plus_ns(DAY_NS),
-        pulsars: Default::default(),
-        heard: BTreeMap::new(),
-        receipt: Receipt::default(),
-    };
-    // TOAs come last, since a retraction or a join may excuse a position that differs.
-    for toas in [false, true] {
-        for (event, line) in batch.events.iter().filter(|(event, _)| matches!(event, Event::Toa(_)) == toas) {
-            admission.event(event, *line).map_err(|error| error.at_line(*line))?;
-        }
+impl<'a, 'b> Admission<'a, 'b> {
+    pub(super) fn new(work: &'b mut Work<'a>, bound: Option<&'b Name>, when: Heard) -> Result<Self> {
+        Ok(Self {
+            log: Appender::new(work.db)?,
+            bound,
+            when,
+            known_pulsars: work.state.registry.pulsars().len(),
+            latest: Mjd::from_unix_seconds(work.now).plus_ns(DAY_NS),
+            pulsars: Default::default(),
+            heard: BTreeMap::new(),
+            entrants: (0, 0),
+            unsettled: false,
+            replaced: 0,
+            receipt: Receipt::default(),
+            work,
+        })
     }
-    let Admission { state, pulsars, heard, receipt, known_pulsars, .. } = admission;
-    let mut pulsars: Vec<_> = pulsars.into_iter().collect();
-    pulsars.sort_by_key(|(_, touched)| touched.needed_at);
-    for (slot, touched) in pulsars {
-        let key = state.registry.pulsars()[slot].key.clone();
-        if let Some(line) = touched.needed_at.filter(|_| touched.position.is_none()) {
-            state.registry.atlas.position(&key).map_err(|error| error.at_line(line))?;
-        }
-        if touched.restated {
-            state.progress.moved |=
-                touched.position.is_some() && touched.position != state.registry.atlas.find(&key);
-            state.save_pulsar(db, &key)?;
-        }
-    }
-    warn_of_new_pulsars(&state.registry, known_pulsars);
-    for (name, source) in heard {
-        state.sources.hear(db, name.unwrap_or_default(), &source, now)?;
-    }
-    state.progress.events += receipt.accepted;
-    state.progress.stale |= receipt.accepted > 0;
-    state.progress.nats_sequence = batch.nats_sequence.unwrap_or(state.progress.nats_sequence);
-    state.save_progress(db)?;
-    Ok(receipt)
-}
 
-/// Says what is assumed of the pulsars from slot `first` on.
-fn warn_of_new_pulsars(registry: &Registry, first: usize) {
-    let new = || registry.pulsars().iter().skip(first).filter(|pulsar| pulsar.selected);
-    let rough = new()
-        .filter(|pulsar| registry.atlas.is_rough(&pulsar.key) && !registry.atlas.has_joined(&pulsar.key));
-    let rough: Vec<_> = rough.map(|pulsar| pulsar.key.clone()).collect();
-    assumptions(registry, new(), &rough).iter().for_each(|warning| tracing::warn!("{warning}"));
-}
+    pub(super) fn state(&mut self) -> &mut State {
+        self.work.state
+    }
 
-impl Admission<'_> {
+    /// Logs a whole batch.
+    pub(super) fn admit(mut self, batch: &Batch) -> Result<Receipt> {
+        // TOAs come last, so that the receipt counts those that the batch's own retractions withdraw.
+        for toas in [false, true] {
+            for (event, line) in
+                batch.events.iter().filter(|(event, _)| matches!(event, Event::Toa(_)) == toas)
+            {
+                self.add(event, *line)?;
+            }
+        }
+        self.receipt.warnings.clone_from(&batch.warnings);
+        self.conclude()
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, event: &Event, line: u64) -> Result<()> {
+        self.event(event, line).map_err(|error| error.at_line(line))
+    }
+
     fn event(&mut self, event: &Event, line: u64) -> Result<()> {
         let slot = event.pulsar().map(|pulsar| self.slot(pulsar)).transpose()?;
+        if let Some((slot, mjd)) = slot.zip(event.mjd()) {
+            if mjd > self.latest {
+                let help = "check the date, and the server's clock";
+                return Err(Error::value("mjd", mjd, "which is in the future", help));
+            }
+            rules::vet(self.work.state, slot, event)?;
+        }
         let (is_new, source) = match (event, slot) {
             (Event::Toa(toa), Some(slot)) => (self.toa(event, toa, slot, line)?, Some(&toa.source)),
-            (Event::Retract(retract), _) => (self.retract(event, retract, slot)?, Some(&retract.source)),
+            (Event::Retract(retract), _) => {
+                (self.retract(event, retract, slot, line)?, Some(&retract.source))
+            }
             (Event::Watermark(watermark), _) => (self.log.append(event, false)?, Some(&watermark.source)),
             (_, Some(slot)) => (self.change(event, slot, line)?, None),
             (_, None) => (false, None),
@@ -166,185 +157,174 @@ impl Admission<'_> {
     }
 
     fn slot(&mut self, pulsar: &Name) -> Result<usize> {
-        let registry = &mut self.state.registry;
+        let registry = &mut self.work.state.registry;
         let slot = registry.slot(pulsar)?;
         self.pulsars.entry(slot).or_insert_with(|| Touched {
             position: registry.atlas.find(&registry.pulsars()[slot].key),
-            needed_at: None,
             restated: slot >= self.known_pulsars,
+            ..Touched::default()
         });
         Ok(slot)
     }
 
-    fn key(&self, slot: usize) -> Name {
-        self.state.registry.pulsars()[slot].key.clone()
+    fn touched(&mut self, slot: usize) -> &mut Touched {
+        self.pulsars.entry(slot).or_default()
     }
 
-    fn note(&mut self, slot: usize, change: impl FnOnce(&mut Touched)) {
-        self.pulsars.get_mut(&slot).map(change);
+    fn history<'c>(&self, source: &'c Option<Name>, id: &'c Name) -> History<'c>
+    where
+        'a: 'c,
+    {
+        History { db: self.work.db, source: source.as_deref(), id }
     }
 
     fn toa(&mut self, event: &Event, toa: &Toa, slot: usize, line: u64) -> Result<bool> {
-        if toa.mjd > self.latest {
-            return Err(Error::value(
-                "mjd",
-                toa.mjd,
-                "which is in the future",
-                "check the date, and the server's clock",
-            ));
-        }
         let mut withdrawn = false;
         if let Some(id) = &toa.id {
-            let history = log::history(self.db, &toa.source, id)?;
-            for (known, _) in &history {
-                match known {
-                    Event::Toa(known) if known.version == toa.version => {
-                        let same = self.state.registry.slot(&known.pulsar)? == slot
-                            && known.content_order(toa).is_eq();
-                        return if same { Ok(false) } else { Err(Ledger::conflict(known, id)) };
-                    }
-                    Event::Toa(known) => withdrawn |= known.version > toa.version,
-                    Event::Retract(retract) => withdrawn |= i64::from(toa.version) < retract.floor(),
-                    _ => {}
-                }
+            let history = self.history(&toa.source, id);
+            let (top, floor) = history.bounds()?;
+            if let Some(top) = top.filter(|top| *top < toa.version) {
+                self.mark(history, top, true, line)?;
+            } else if top.is_some()
+                && let Some(Event::Toa(known)) = history.version(toa.version)?
+                && (self.state().registry.slot(&known.pulsar)? != slot || known.content_order(toa).is_ne())
+            {
+                return Err(Ledger::conflict(&known, id));
             }
-            self.withdraw(&history, toa.version.into())?;
+            withdrawn = top > Some(toa.version) || i64::from(toa.version) < floor;
         }
         if !self.log.append(event, withdrawn)? {
+            let state = &*self.work.state;
+            self.replaced +=
+                u64::from(state.retractions.is_retracted(&state.registry.pulsars()[slot].key, toa));
             return Ok(false);
         }
-        let pulsar = &self.state.registry.pulsars()[slot];
-        if withdrawn || self.state.retractions.is_retracted(&pulsar.key, toa) {
+        if self.state().series.note(slot, toa.source.as_deref().unwrap_or_default(), toa.version) {
+            self.touched(slot).resourced = true;
+        }
+        let state = &*self.work.state;
+        if withdrawn || state.retractions.is_retracted(&state.registry.pulsars()[slot].key, toa) {
             self.receipt.withdrawn += 1;
             return Ok(true);
         }
-        if self.state.registry.keeps(slot, event) {
-            pulsar.noise.white_noise(toa.backend.as_deref())?;
-        }
-        if let Some(position) = toa.position.filter(|_| self.state.registry.pulsars()[slot].selected) {
-            let key = self.key(slot);
-            let restated = self.state.registry.atlas.note_toa(&key, toa.mjd, position)?;
-            self.note(slot, |touched| touched.restated |= restated);
+        if let Some(position) = toa.position {
+            // All the others were compared with the earliest, and so must be again if that moves.
+            let moves = self
+                .earliest(slot)
+                .is_some_and(|earliest| earliest.1 != position && (toa.mjd, position) < earliest);
+            match self.state().note_position(slot, event) {
+                Ok(is_earliest) if !moves => self.touched(slot).restated |= is_earliest,
+                _ => self.doubt(slot, line),
+            }
         }
         self.count(event, slot, line).map(|()| true)
     }
 
-    /// A join or a leave.
-    fn change(&mut self, event: &Event, slot: usize, line: u64) -> Result<bool> {
-        if let Event::Join(join) = event {
-            self.check_rivals(join, slot)?;
-            if let Some(position) = join.position.filter(|_| self.state.registry.keeps(slot, event)) {
-                let key = self.key(slot);
-                self.state.registry.atlas.note_join(&key, join.mjd, position);
-                self.note(slot, |touched| touched.restated = true);
-            }
-        }
-        let is_new = self.log.append(event, false)?;
-        if is_new {
-            self.count(event, slot, line)?;
-        }
-        Ok(is_new)
+    /// The time and the position of the pulsar's first TOA that has one.
+    fn earliest(&self, slot: usize) -> Option<(Mjd, Direction)> {
+        let registry = &self.work.state.registry;
+        registry.atlas.stated.get(&registry.pulsars()[slot].key)?.on_toa
     }
 
-    fn check_rivals(&mut self, join: &Join, slot: usize) -> Result<()> {
-        log::each(self.db, Scan::Forward, join.mjd..join.mjd.plus_ns(1), |(known, _)| match known {
-            Event::Join(known)
-                if (known.weight, known.position) != (join.weight, join.position)
-                    && self.state.registry.slot(&known.pulsar)? == slot =>
-            {
-                Err(rival_joins(&join.pulsar, join.mjd))
-            }
-            _ => Ok(()),
-        })
+    fn doubt(&mut self, slot: usize, line: u64) {
+        let doubted_at = &mut self.touched(slot).doubted_at;
+        *doubted_at = doubted_at.filter(|line| *line > 0).or(Some(line));
+    }
+
+    /// A join or a leave.
+    fn change(&mut self, event: &Event, slot: usize, line: u64) -> Result<bool> {
+        let is_new = self.log.append(event, false)?;
+        self.claim(event, slot, is_new, line)?;
+        if !is_new {
+            return Ok(false);
+        }
+        if let Event::Join(join) = event {
+            self.entrants.1 += 1;
+            self.check_entrants()?;
+            rules::check_joins(self.work.db, self.work.state, join.mjd..join.mjd.plus_ns(1))?;
+            self.touched(slot).restated |= self.state().note_position(slot, event)?;
+        }
+        self.count(event, slot, line).map(|()| true)
     }
 
     /// Marks the epoch of a new event that stands, if the filters keep it.
     fn count(&mut self, event: &Event, slot: usize, line: u64) -> Result<()> {
-        let Some(mjd) = event.mjd().filter(|_| self.state.registry.keeps(slot, event)) else { return Ok(()) };
-        if !matches!(event, Event::Leave(_)) {
-            self.note(slot, |touched| touched.needed_at = touched.needed_at.or(Some(line)));
+        let Some(mjd) = event.mjd().filter(|_| self.state().registry.keeps(slot, event)) else {
+            return Ok(());
+        };
+        if !matches!(event, Event::Leave(_)) && self.touched(slot).needed_at.is_none() {
+            self.touched(slot).needed_at = Some(line);
+            self.entrants.0 += usize::from(slot >= self.known_pulsars);
+            self.check_entrants()?;
         }
-        let epoch = self.state.registry.grid.epoch(mjd);
-        if !self.state.dirty.contains(&epoch) {
-            self.open(epoch)?;
+        let Work { db, state, .. } = self.work;
+        let epoch = state.registry.grid.epoch(mjd);
+        if !state.dirty.contains(&epoch) {
+            state.touch(db, epoch)?;
+            if DIGESTS.get::<Digest>(db, epoch)?.is_none() {
+                state.fresh.begin(epoch);
+            }
         }
-        self.state.fresh.add(epoch, slot, event);
+        state.fresh.add(epoch, slot, event);
         Ok(())
     }
 
-    /// Marks an epoch that had no changes waiting.
-    fn open(&mut self, epoch: i64) -> Result<()> {
-        let grid = self.state.registry.grid;
-        let (dirty, tail) = (&self.state.dirty, self.state.progress.tail.map(|(epoch, _)| epoch));
-        for other in [DIGESTS.first(self.db)?, tail, dirty.first().copied(), dirty.last().copied()]
-            .into_iter()
-            .flatten()
-        {
-            grid.check_span(epoch.min(other), epoch.max(other))?;
+    fn check_entrants(&self) -> Result<()> {
+        let (members, joins) = self.entrants;
+        let most = limits::JOINS_BY_PULSARS / (self.known_pulsars + members).max(100);
+        if members.max(joins) <= most {
+            return Ok(());
         }
-        self.state.touch(self.db, epoch)?;
-        if DIGESTS.get::<Digest>(self.db, epoch)?.is_none() {
-            self.state.fresh.begin(epoch);
-        }
-        Ok(())
+        let message = format!("the batch has more than the limit of {most} joins, for an array of this size");
+        Err(Error::limit(message, "check that the pulsar column holds pulsars' names, or send it in parts"))
     }
 
-    fn retract(&mut self, event: &Event, retract: &Retract, slot: Option<usize>) -> Result<bool> {
+    fn retract(&mut self, event: &Event, retract: &Retract, slot: Option<usize>, line: u64) -> Result<bool> {
         if !self.log.append(event, false)? {
             return Ok(false);
         }
         if let Some(id) = &retract.id {
-            self.withdraw(&log::history(self.db, &retract.source, id)?, retract.floor())?;
+            self.remark(self.history(&retract.source, id), line)?;
         } else if let Some(slot) = slot
-            && let key = self.key(slot)
-            && self.state.retractions.retract(retract, Some(key.clone()))
+            && let key = self.state().key(slot)
+            && self.state().retractions.retract(retract, Some(key))
         {
-            self.state.fresh = Default::default();
-            for epoch in DIGESTS.epochs(self.db)? {
-                if !self.state.dirty.contains(&epoch)
-                    && DIGESTS.get::<Digest>(self.db, epoch)?.is_some_and(|digest| digest.holds(&key))
-                {
-                    self.state.touch(self.db, epoch)?;
-                }
+            self.touched(slot).retracted = true;
+            if self.earliest(slot).is_some() {
+                self.doubt(slot, line);
             }
-            self.restate(slot, None)?;
         }
         Ok(true)
     }
 
-    /// Withdraws the versions in `history` that are below `floor`.
-    fn withdraw(&mut self, history: &[Logged], floor: i64) -> Result<()> {
-        for (event, withdrawn) in history {
-            if let Event::Toa(toa) = event
-                && !withdrawn
-                && i64::from(toa.version) < floor
-            {
-                log::withdraw(self.db, toa)?;
-                self.state.touch(self.db, self.state.registry.grid.epoch(toa.mjd))?;
-                let slot = self.slot(&toa.pulsar)?;
-                self.restate(slot, Some(toa.mjd))?;
-            }
-        }
-        Ok(())
+    /// Marks the highest version of one TOA as its retractions now have it.
+    fn remark(&mut self, history: History, line: u64) -> Result<()> {
+        let (top, floor) = history.bounds()?;
+        top.map_or(Ok(()), |top| self.mark(history, top, i64::from(top) < floor, line))
     }
 
-    /// Finds the pulsar's position again, after its TOA at `mjd`, or any of them, was withdrawn.
-    fn restate(&mut self, slot: usize, mjd: Option<Mjd>) -> Result<()> {
-        let key = self.key(slot);
-        let earliest = self.state.registry.atlas.stated.get(&key).and_then(|stated| stated.on_toa);
-        let Some((since, _)) = earliest.filter(|(since, _)| mjd.is_none_or(|mjd| mjd == *since)) else {
-            return Ok(());
+    fn mark(&mut self, history: History, version: u32, withdrawn: bool, line: u64) -> Result<()> {
+        history.mark(version, withdrawn)?.iter().try_for_each(|event| self.revise(event, !withdrawn, line))
+    }
+
+    /// Notes that an event of the log has stopped counting, or with `stands` that it counts again.
+    fn revise(&mut self, event: &Event, stands: bool, line: u64) -> Result<()> {
+        let Some((pulsar, mjd)) = event.pulsar().zip(event.mjd()) else { return Ok(()) };
+        let slot = self.slot(pulsar)?;
+        let Work { db, state, .. } = self.work;
+        if state.registry.keeps(slot, event) {
+            state.touch(db, state.registry.grid.epoch(mjd))?;
+        }
+        let placed = match event {
+            Event::Toa(toa) => {
+                toa.position.is_some() && self.earliest(slot).is_some_and(|(since, _)| since == mjd)
+            }
+            Event::Join(join) => join.position.is_some(),
+            _ => false,
         };
-        let next = log::scan(self.db, Scan::Placed, since..ALL_TIME.end, |logged| {
-            Ok(match (self.state.standing(&logged)? == Some(slot), logged.0) {
-                (true, Event::Toa(toa)) => {
-                    ControlFlow::Break(toa.position.map(|position| (toa.mjd, position)))
-                }
-                _ => ControlFlow::Continue(()),
-            })
-        })?;
-        self.state.registry.atlas.restate(&key, next.flatten());
-        self.note(slot, |touched| touched.restated = true);
+        if stands || placed {
+            self.doubt(slot, line);
+        }
         Ok(())
     }
 }

@@ -4,30 +4,49 @@
 //! epoch once it closes, the server keeps each digest and the roster after it, and so can revise.
 
 mod alerts;
+mod batch;
 mod demo;
 mod engine;
 mod fresh;
+mod health;
 mod http;
 mod ingest;
+mod intake;
 mod nats;
+mod orders;
+mod parcel;
+mod rebuild;
 mod refresh;
+mod renew;
+mod rules;
 pub(crate) mod send;
+mod series;
 mod server;
+mod setup;
 mod sources;
 mod state;
 mod store;
 mod writer;
 
 pub(crate) use alerts::{Thresholds, positive};
+pub(crate) use batch::source_name;
 pub(crate) use http::Tokens;
 pub(crate) use nats::NatsOptions;
+pub(crate) use parcel::Amendment;
 pub(crate) use server::{Server, serve};
-pub(crate) use state::Setup;
-pub(crate) use store::{backup, export};
+pub(crate) use setup::Setup;
+pub(crate) use store::{Stored, backup};
 
 /// Gives TLS its cryptography, unless the program that embeds us has chosen its own.
 fn choose_tls() {
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+}
+
+/// A short name for `path` on this machine.
+fn place_name(path: &std::path::Path) -> std::io::Result<String> {
+    use sha2::Digest;
+    let place = (std::fs::read_to_string("/etc/hostname").ok(), path.canonicalize()?);
+    Ok(sha2::Sha256::digest(format!("{place:?}"))[..4].iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 /// Seconds since 1970.

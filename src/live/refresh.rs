@@ -5,11 +5,10 @@ use std::collections::BTreeSet;
 use rusqlite::Connection;
 
 use super::alerts::{Alert, Thresholds};
-use super::state::{Setup, State, Tail};
-use super::store::log::{self, ALL_TIME, Scan};
-use super::store::{DIGESTS, META, ROSTERS, VITALS, records};
+use super::state::{State, Tail};
+use super::store::{DIGESTS, ROSTERS, VITALS, records};
 use crate::Result;
-use crate::stream::{Digest, Event, Record, Roster};
+use crate::stream::{Digest, Record, Roster};
 
 /// Revises the closed epochs, within the caller's transaction, and gives the alerts that were raised.
 pub(super) fn refresh(
@@ -42,10 +41,16 @@ pub(super) fn refresh(
     while let Some(epoch) = due.pop_first().filter(|&epoch| epoch <= last) {
         let mut roster: Roster = ROSTERS.get(db, epoch - 1)?.unwrap_or_default();
         let digest: Digest = DIGESTS.get(db, epoch)?.unwrap_or_default();
-        let closed = roster.advance(epoch, &digest, horizon, &state.registry)?;
-        records::replace_epoch(db, epoch, &closed.records)?;
-        if let Some(Record::Epoch(record)) = closed.records.last() {
-            alerts.extend(thresholds.judge(db, record, &state.registry.settings, now)?);
+        let mut written = records::EpochWriter::new(db, epoch);
+        let mut own = None;
+        roster.advance(epoch, &digest, horizon, &state.registry, &mut |record| {
+            written.write(&record)?;
+            own = Some(record);
+            Ok(())
+        })?;
+        written.finish()?;
+        if let Some(Record::Epoch(record)) = own {
+            alerts.extend(thresholds.judge(db, &record, &state.registry.settings, now)?);
         }
         if ROSTERS.put(db, epoch, &roster)? {
             due.insert(epoch + 1);
@@ -110,51 +115,9 @@ pub(super) fn provisional(
     };
     for epoch in next..=state.registry.grid.epoch(last_event) {
         let digest = state.digest(db, epoch)?;
-        roster
-            .advance(epoch, &digest, state.horizon(last_event), &state.registry)?
-            .records
-            .iter()
-            .try_for_each(&mut visit)?;
+        roster.advance(epoch, &digest, state.horizon(last_event), &state.registry, &mut |record| {
+            visit(&record)
+        })?;
     }
     Ok(())
-}
-
-/// Makes the working state again from the log, under `setup`. The records follow at the next refresh.
-pub(super) fn rebuild(db: &Connection, setup: &Setup) -> Result<State> {
-    db.execute_batch("DELETE FROM pulsars; DELETE FROM dirty; DELETE FROM digests; DELETE FROM rosters; DELETE FROM vitals")?;
-    META.put(db, "setup", setup)?;
-    let mut state = State::load(db)?;
-    (state.progress.tail, state.progress.stale) = (None, true);
-    let mut needed = BTreeSet::new();
-    log::each(db, Scan::Forward, ALL_TIME, |logged| {
-        let Some(slot) = state.standing(&logged)? else { return Ok(()) };
-        let (event, registry) = (logged.0, &mut state.registry);
-        let (pulsar, kept) = (&registry.pulsars()[slot], registry.keeps(slot, &event));
-        let (key, selected) = (pulsar.key.clone(), pulsar.selected);
-        if let (Event::Toa(toa), true) = (&event, kept) {
-            pulsar.noise.white_noise(toa.backend.as_deref())?;
-        }
-        match &event {
-            Event::Toa(toa) if selected => toa
-                .position
-                .map(|position| registry.atlas.note_toa(&key, toa.mjd, position))
-                .transpose()
-                .map(drop)?,
-            Event::Join(join) if kept => join
-                .position
-                .into_iter()
-                .for_each(|position| registry.atlas.note_join(&key, join.mjd, position)),
-            _ => {}
-        }
-        needed.extend((kept && !matches!(event, Event::Leave(_))).then_some(key));
-        let epoch = event.mjd().filter(|_| kept).map(|mjd| registry.grid.epoch(mjd));
-        epoch.map_or(Ok(()), |epoch| state.touch(db, epoch))
-    })?;
-    needed.iter().try_for_each(|key| state.registry.atlas.position(key).map(drop))?;
-    if let Some((&first, &last)) = state.dirty.first().zip(state.dirty.last()) {
-        state.registry.grid.check_span(first, last)?;
-    }
-    state.registry.pulsars().iter().try_for_each(|pulsar| state.save_pulsar(db, &pulsar.key))?;
-    state.save_progress(db)?;
-    Ok(state)
 }

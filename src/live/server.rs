@@ -4,10 +4,12 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use futures_util::{Stream, StreamExt, stream};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use super::engine::Engine;
+use super::health::Duty;
 use super::writer::Handle;
 use super::{NatsOptions, Setup, Thresholds, Tokens, demo, failure, http, nats, now};
 use crate::formats::ReadOptions;
@@ -19,7 +21,9 @@ pub(crate) struct Server {
     pub(crate) setup: Setup,
     pub(crate) rebuild: bool,
     pub(crate) listen: SocketAddr,
-    pub(crate) tokens: Option<Tokens>,
+    pub(crate) token_file: Option<PathBuf>,
+    /// Reads the files of noise and positions again.
+    pub(crate) reload: Box<dyn Fn() -> Result<Setup>>,
     pub(crate) reading: ReadOptions,
     pub(crate) idle_after: Duration,
     pub(crate) thresholds: Thresholds,
@@ -29,24 +33,42 @@ pub(crate) struct Server {
     pub(crate) dashboard: String,
 }
 
+impl Server {
+    fn tokens(&self) -> Result<Option<Tokens>> {
+        self.token_file.as_deref().map(Tokens::read).transpose()
+    }
+
+    /// Takes up whichever of the tokens and the models can be read.
+    async fn reload(&self, handle: &Handle, tokens: &watch::Sender<Option<Tokens>>) -> Result<()> {
+        let tokens =
+            self.tokens().map(|new| tokens.send_if_modified(|old| std::mem::replace(old, new) != *old));
+        let setup = (self.reload)()?;
+        handle.run(|engine| engine.reload(setup, now())).await.and(tokens).map(drop)
+    }
+}
+
 /// Serves until SIGTERM or Ctrl-C.
 pub(crate) fn serve(server: Server) -> Result<()> {
-    if !server.listen.ip().is_loopback() && server.tokens.is_none() {
+    let tokens = server.tokens()?;
+    if !server.listen.ip().is_loopback() && tokens.is_none() {
         let message = format!(
             "{} is not a loopback address, so anyone who reaches it could post events",
             server.listen
         );
         return Err(Error::invalid(message, "pass --token-file FILE, or listen on 127.0.0.1"));
     }
+    spare_address_space();
     let runtime = tokio::runtime::Runtime::new()?;
+    let reloads = runtime.block_on(async { reload_signals() })?;
     let listener = runtime.block_on(TcpListener::bind(server.listen)).map_err(|cause| {
         failure(&format!("cannot listen on {}", server.listen), cause)
             .with_help("choose another address with --listen")
     })?;
-    let engine = Engine::open(&server.store, &server.setup, server.rebuild, server.thresholds.clone(), now())
+    let judging = (server.thresholds.clone(), server.reading.clone());
+    let engine = Engine::open(&server.store, &server.setup, server.rebuild, judging, now())
         .map_err(|error| error.in_file(server.store.display()))?;
-    let (handle, writer) = Handle::start(engine, &server.store, server.idle_after)?;
-    let outcome = runtime.block_on(run(server, listener, &handle));
+    let (handle, writer) = Handle::start(engine, server.idle_after, server.nats.is_some())?;
+    let outcome = runtime.block_on(run(server, listener, &handle, tokens, reloads));
     // Readers close first, so that the writer's closing folds the WAL into the store.
     runtime.shutdown_timeout(Duration::from_secs(2));
     handle.stop();
@@ -54,7 +76,13 @@ pub(crate) fn serve(server: Server) -> Result<()> {
     outcome.inspect(|()| tracing::info!("stopped"))
 }
 
-async fn run(server: Server, listener: TcpListener, handle: &Handle) -> Result<()> {
+async fn run(
+    server: Server,
+    listener: TcpListener,
+    handle: &Handle,
+    tokens: Option<Tokens>,
+    reloads: impl Stream<Item = ()>,
+) -> Result<()> {
     let signalled = stop_signal()?;
     let (stop, stopping) = watch::channel(false);
     let bridge = match &server.nats {
@@ -71,16 +99,49 @@ async fn run(server: Server, listener: TcpListener, handle: &Handle) -> Result<(
         }
         std::future::pending().await
     };
+    let tokens = watch::Sender::new(tokens);
+    let reloading = reloads.for_each(async |()| {
+        let failed = server.reload(handle, &tokens).await.inspect(|()| tracing::info!("reloaded")).err();
+        let fault =
+            failed.map(|error| failure("the reload failed, and what could not be read is as before", error));
+        handle.health.report(Duty::Reload, fault.as_ref());
+    });
     tracing::info!("listening on http://{}", listener.local_addr()?);
-    let api = http::Api::new(handle.clone(), &server, stopping)?;
+    let api = http::Api::new(handle.clone(), &server, tokens.subscribe(), stopping)?;
     let serving = tokio::spawn(http::serve(listener, api));
     let outcome = tokio::select! {
         () = signalled => Ok(()),
         () = handle.ended() => Ok(()),
+        () = reloading => Ok(()),
         failed = feeders => failed,
     };
     stop.send_replace(true);
     serving.await.map_err(|cause| failure("the HTTP server failed", cause)).and(outcome)
+}
+
+/// glibc reserves 64 MiB of addresses for each thread's arena, which would use up a `ulimit -v`.
+fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: the one writes only to `limit`, and the other only tunes the allocator.
+        unsafe {
+            if libc::getrlimit(libc::RLIMIT_AS, &mut limit) == 0 && limit.rlim_cur != libc::RLIM_INFINITY {
+                libc::mallopt(libc::M_ARENA_MAX, 1);
+            }
+        }
+    }
+}
+
+#[cfg(unix)]
+fn reload_signals() -> Result<impl Stream<Item = ()>> {
+    let mut hangups = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
+    Ok(stream::poll_fn(move |context| hangups.poll_recv(context)))
+}
+
+#[cfg(not(unix))]
+fn reload_signals() -> Result<impl Stream<Item = ()>> {
+    Ok(stream::pending())
 }
 
 #[cfg(unix)]

@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::rfc3339;
 use super::store::SOURCES;
+use crate::pipeline::some_of;
 use crate::time::Mjd;
-use crate::{Name, Result, limits};
+use crate::{Error, Name, Result, limits};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Source {
@@ -22,6 +23,20 @@ pub(super) struct Source {
     pub(super) last_seen: f64,
     pub(super) idle: bool,
     pub(super) events: u64,
+    /// Whether it was last heard through JetStream.
+    #[serde(default)]
+    pub(super) by_stream: bool,
+    /// When an operator retired it. Only new events, sent later, bring it back.
+    #[serde(default)]
+    pub(super) retired: Option<f64>,
+}
+
+/// When and how events came. A message is heard when the stream takes it, however much later we read it.
+#[derive(Clone, Copy)]
+pub(super) struct Heard {
+    /// In seconds since 1970.
+    pub(super) time: f64,
+    pub(super) by_stream: bool,
 }
 
 impl Source {
@@ -56,22 +71,42 @@ impl Sources {
     }
 
     /// Adds what one batch showed of a source.
-    pub(super) fn hear(&mut self, db: &Connection, name: Name, heard: &Source, now: f64) -> Result<()> {
+    pub(super) fn hear(&mut self, db: &Connection, name: Name, heard: &Source, when: Heard) -> Result<()> {
         let source = self.0.entry(name.clone()).or_default();
         source.newest = source.newest.max(heard.newest);
         source.promised = source.promised.max(heard.promised);
-        source.credited = source.credited.max(heard.promised.min(Some(Mjd::from_unix_seconds(now))));
+        source.credited = source.credited.max(heard.promised.min(Some(Mjd::from_unix_seconds(when.time))));
         source.events += heard.events;
-        source.last_seen = now;
+        let is_news = !when.by_stream || when.time > source.last_seen;
+        if is_news {
+            (source.last_seen, source.by_stream) = (when.time, when.by_stream);
+        }
+        source.retired.take_if(|retired| heard.events > 0 && when.time > *retired);
+        let idle = source.retired.is_some() || (source.idle && !is_news);
         limits::check_sources(self.0.len())?;
-        self.decide(db, &name, false, now)
+        self.decide(db, &name, idle, when.time)
     }
 
-    /// The active sources not heard from since `cutoff`.
-    pub(super) fn silent(&self, cutoff: f64) -> Vec<Name> {
+    /// Stops counting a source on an operator's word, given at `time`.
+    pub(super) fn retire(&mut self, db: &Connection, name: &Name, time: f64) -> Result<()> {
+        let Some(source) = self.0.get_mut(name) else {
+            let fault =
+                format!("but the sources are {}", some_of(self.0.keys().map(|name| format!("{name:?}"))));
+            return Err(Error::value("--retire", format!("{name:?}"), &fault, "give a name from /v1/status"));
+        };
+        // A retirement that was set aside may be older than the source's last word.
+        if source.by_stream && source.last_seen > time {
+            return Ok(());
+        }
+        source.retired = Some(time);
+        self.decide(db, name, true, time)
+    }
+
+    /// The names of the active sources that are `chosen`.
+    pub(super) fn active(&self, chosen: impl Fn(&Source) -> bool) -> Vec<Name> {
         self.0
             .iter()
-            .filter(|(_, source)| !source.idle && source.last_seen < cutoff)
+            .filter(|(_, source)| !source.idle && chosen(source))
             .map(|(name, _)| name.clone())
             .collect()
     }

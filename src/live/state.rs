@@ -7,43 +7,24 @@ use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 
 use super::fresh::Fresh;
+use super::series::AllSeries;
+use super::setup::Setup;
 use super::sources::Sources;
 use super::store::log::{self, ALL_TIME, Logged, Scan, TIMELESS};
 use super::store::{META, PULSARS};
-use crate::noise::NoiseBook;
-use crate::sky::Catalogue;
-use crate::stream::{Digest, EpochBuffer, Event, Ledger, Registry, Settings, Stated};
+use crate::stream::{Digest, EpochBuffer, Event, Join, Ledger, Registry, Stated, Toa};
 use crate::time::Mjd;
 use crate::{Name, Result};
-
-/// Everything but the events that decides the records.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Setup {
-    pub(crate) settings: Settings,
-    pub(crate) catalogue: Catalogue,
-    pub(crate) noise: NoiseBook,
-}
-
-impl Setup {
-    /// How this differs from the one that a store remembers.
-    pub(super) fn differences(&self, stored: &Self) -> Vec<String> {
-        let [ours, theirs] =
-            [self, stored].map(|setup| serde_json::to_value(&setup.settings).unwrap_or_default());
-        let settings = (ours.as_object().into_iter().flatten())
-            .filter(|(key, value)| theirs[key] != **value)
-            .map(|(key, value)| format!("--{} {} (not {value})", key.replace('_', "-"), theirs[key]));
-        let positions = (self.catalogue != stored.catalogue).then(|| "other --pulsars".to_owned());
-        let noise = (!self.noise.same_values(&stored.noise)).then(|| "other --noise".to_owned());
-        settings.chain(positions).chain(noise).collect()
-    }
-}
 
 /// The last epoch that has records, and the time up to which silences in it were judged.
 pub(super) type Tail = (i64, Mjd);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(super) struct Progress {
     pub(super) events: u64,
+    /// Goes up with whatever can change an open epoch and leave the count of events as it was.
+    pub(super) changes: u64,
     /// The highest watermark so far. The epochs before the one that holds it are closed.
     pub(super) watermark: Option<Mjd>,
     pub(super) tail: Option<Tail>,
@@ -53,11 +34,16 @@ pub(super) struct Progress {
     pub(super) moved: bool,
     /// The last message taken from JetStream.
     pub(super) nats_sequence: u64,
+    /// How many messages left JetStream before they were read.
+    pub(super) nats_lost: u64,
+    /// The first and last epochs that events have named.
+    pub(super) span: Option<(i64, i64)>,
 }
 
 pub(super) struct State {
     pub(super) registry: Registry,
     pub(super) sources: Sources,
+    pub(super) series: AllSeries,
     pub(super) progress: Progress,
     /// The epochs whose digest is missing or out of date. Open epochs with events are among them.
     pub(super) dirty: BTreeSet<i64>,
@@ -69,7 +55,7 @@ pub(super) struct State {
 impl State {
     pub(super) fn load(db: &Connection) -> Result<Self> {
         let setup: Setup = META.get(db, "setup")?.unwrap_or_default();
-        let mut registry = Registry::new(setup.settings, setup.catalogue, setup.noise)?;
+        let mut registry = setup.registry()?;
         let stated: BTreeMap<Name, Stated> = PULSARS.all(db)?;
         stated.keys().try_for_each(|key| registry.slot(key).map(drop))?;
         registry.atlas.stated = stated;
@@ -85,6 +71,7 @@ impl State {
             .query_map([], |row| row.get(0))?
             .collect::<Result<_, _>>()?;
         Ok(Self {
+            series: AllSeries::load(db, &mut registry)?,
             registry,
             sources: Sources::load(db)?,
             progress: META.get(db, "progress")?.unwrap_or_default(),
@@ -103,8 +90,30 @@ impl State {
         META.put(db, "progress", &self.progress)
     }
 
-    pub(super) fn save_pulsar(&self, db: &Connection, key: &Name) -> Result<()> {
-        PULSARS.put(db, key, &self.registry.atlas.stated.get(key).cloned().unwrap_or_default())
+    pub(super) fn key(&self, slot: usize) -> Name {
+        self.registry.pulsars()[slot].key.clone()
+    }
+
+    pub(super) fn save_pulsar(&self, db: &Connection, slot: usize) -> Result<()> {
+        let key = self.key(slot);
+        PULSARS.put(db, &key, &self.registry.atlas.stated.get(&key).cloned().unwrap_or_default())
+    }
+
+    /// Notes any position on a TOA or a join that stands, and says whether what is stated has changed.
+    pub(super) fn note_position(&mut self, slot: usize, event: &Event) -> Result<bool> {
+        let key = self.key(slot);
+        match *event {
+            Event::Toa(Toa { mjd, position: Some(position), .. })
+                if self.registry.pulsars()[slot].selected =>
+            {
+                self.registry.atlas.note_toa(&key, mjd, position)
+            }
+            Event::Join(Join { mjd, position: Some(position), .. }) if self.registry.keeps(slot, event) => {
+                self.registry.atlas.note_join(&key, mjd, position);
+                Ok(true)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// The first epoch that is not closed.

@@ -1,28 +1,36 @@
 //! The one thread that writes the store, and the handle through which all others reach it.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
 use tokio::sync::{oneshot, watch};
 
+use super::batch::{Content, Delivery, Receipt};
 use super::engine::Engine;
-use super::ingest::{Batch, Receipt};
-use super::store::{self, records};
+use super::health::{Duty, Health};
+use super::sources::Source;
+use super::store::{self, StoreFile, records};
 use super::{failure, now};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 const TICK: Duration = Duration::from_millis(250);
+/// How long to wait after the store has failed.
+const PAUSE: Duration = Duration::from_secs(1);
 /// After a restart, sources get this long to be heard from, since they could not be while it was down.
 const RESTART_GRACE: Duration = Duration::from_secs(3600);
 /// A refresh this quick is never put off for the sake of ingestion.
 const CHEAP_REFRESH: Duration = Duration::from_millis(20);
+/// How often what is set aside is tried again with nothing new in the log: time alone mends a date in the future.
+const RETRY_EVERY: Duration = Duration::from_secs(60);
 
 enum Job {
-    Ingest(Batch, oneshot::Sender<Result<Receipt>>),
+    Ingest(Delivery, oneshot::Sender<Result<Receipt>>),
     Run(Box<dyn FnOnce(&mut Engine) + Send>),
     Stop,
 }
@@ -31,11 +39,12 @@ enum Job {
 #[derive(Clone)]
 pub(super) struct Handle {
     jobs: mpsc::Sender<Job>,
-    path: Arc<PathBuf>,
     /// The sequence number of the last record.
     sequence: watch::Receiver<i64>,
-    /// Why the last write failed, if it did.
-    fault: Arc<Mutex<Option<Error>>>,
+    pub(super) file: Arc<StoreFile>,
+    pub(super) health: Health,
+    /// Whether JetStream, if the server reads it, is known to have nothing more.
+    pub(super) caught_up: Arc<AtomicBool>,
 }
 
 fn stopped(_: impl Sized) -> Error {
@@ -44,25 +53,34 @@ fn stopped(_: impl Sized) -> Error {
 
 impl Handle {
     /// Starts the thread, which ends on [`Handle::stop`].
-    pub(super) fn start(engine: Engine, path: &Path, idle_after: Duration) -> Result<(Self, JoinHandle<()>)> {
+    pub(super) fn start(
+        engine: Engine,
+        idle_after: Duration,
+        reads_stream: bool,
+    ) -> Result<(Self, JoinHandle<()>)> {
         let (jobs, queue) = mpsc::channel();
         let (announcer, sequence) = watch::channel(engine.last_sequence()?);
-        let handle = Self { jobs, path: Arc::new(path.to_owned()), sequence, fault: Arc::default() };
+        let (file, health) = (Arc::clone(&engine.file), engine.health.clone());
+        let (handle, started) =
+            (Self { jobs, sequence, file, health, caught_up: Arc::default() }, Instant::now());
         let writer = Writer {
             engine,
             announcer,
-            fault: Arc::clone(&handle.fault),
             idle_after,
-            started: Instant::now(),
-            rest_until: Instant::now(),
+            caught_up: reads_stream.then(|| Arc::clone(&handle.caught_up)),
+            started,
+            rest_until: started,
+            probe_at: started,
+            retry_from: started,
+            retry_by: started + RETRY_EVERY,
         };
         Ok((handle, std::thread::Builder::new().name("writer".to_owned()).spawn(move || writer.run(&queue))?))
     }
 
-    /// Answers once the batch is on disk.
-    pub(super) async fn ingest(&self, batch: Batch) -> Result<Receipt> {
+    /// Answers once the delivery is on disk.
+    pub(super) async fn ingest(&self, delivery: Delivery) -> Result<Receipt> {
         let (reply, answer) = oneshot::channel();
-        self.jobs.send(Job::Ingest(batch, reply)).map_err(stopped)?;
+        self.jobs.send(Job::Ingest(delivery, reply)).map_err(stopped)?;
         answer.await.map_err(stopped)?
     }
 
@@ -85,8 +103,9 @@ impl Handle {
         &self,
         read: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let path = Arc::clone(&self.path);
-        tokio::task::spawn_blocking(move || read(&store::snapshot(&path)?)).await.map_err(stopped)?
+        let file = Arc::clone(&self.file);
+        let read = move || file.check().and_then(|()| read(&store::snapshot(file.path())?));
+        tokio::task::spawn_blocking(read).await.map_err(stopped)?
     }
 
     /// The next revisions after `sequence`, as soon as there are any.
@@ -95,12 +114,10 @@ impl Handle {
         self.read(move |db| records::after(db, sequence)).await
     }
 
-    pub(super) fn path(&self) -> &Path {
-        &self.path
-    }
-
-    pub(super) fn fault(&self) -> Option<Error> {
-        self.fault.lock().ok()?.clone()
+    /// All that is stuck now.
+    pub(super) fn faults(&self) -> BTreeMap<Duty, Error> {
+        self.health.report(Duty::Store, self.file.check().err().as_ref());
+        self.health.faults()
     }
 
     /// Resolves when the thread has ended.
@@ -114,14 +131,19 @@ impl Handle {
     }
 }
 
+/// Every failure of its upkeep is reported to the health by the engine, and tried again later.
 struct Writer {
     engine: Engine,
     announcer: watch::Sender<i64>,
-    fault: Arc<Mutex<Option<Error>>>,
     idle_after: Duration,
+    caught_up: Option<Arc<AtomicBool>>,
     started: Instant,
     /// No refresh starts by itself before this, so that a flood of late data is not slowed by each.
     rest_until: Instant,
+    probe_at: Instant,
+    /// What is set aside is tried again once both of these have passed.
+    retry_from: Instant,
+    retry_by: Instant,
 }
 
 impl Writer {
@@ -132,23 +154,23 @@ impl Writer {
                 Err(RecvTimeoutError::Disconnected) => Some(Job::Stop),
                 received => received.ok(),
             };
-            let (mut batches, mut replies, mut others) = (Vec::new(), Vec::new(), Vec::new());
+            let (mut deliveries, mut replies, mut others) = (Vec::new(), Vec::new(), Vec::new());
             for job in first.into_iter().chain(queue.try_iter()) {
                 match job {
-                    Job::Ingest(batch, reply) => {
-                        batches.push(batch);
+                    Job::Ingest(delivery, reply) => {
+                        deliveries.push(delivery);
                         replies.push(reply);
                     }
                     other => others.push(other),
                 }
             }
-            if !batches.is_empty() {
-                for (outcome, reply) in self.engine.ingest(&batches, now()).into_iter().zip(replies) {
-                    self.note(&outcome);
+            if !deliveries.is_empty() {
+                for (outcome, reply) in self.ingest(&deliveries).into_iter().zip(replies) {
                     // A sender that has gone will send again.
                     let _ = reply.send(outcome);
                 }
             }
+            drop(deliveries);
             for job in others {
                 let Job::Run(work) = job else { return self.refresh() };
                 work(&mut self.engine);
@@ -157,14 +179,45 @@ impl Writer {
         }
     }
 
+    fn ingest(&mut self, deliveries: &[Delivery]) -> Vec<Result<Receipt>> {
+        // A standby reads faster than its primary did, and must not get ahead of what it could now take.
+        let needs_order = |delivery: &Delivery| {
+            delivery.message.is_some()
+                && matches!(&delivery.content, Ok(Content::Part(part)) if part.needs_order())
+        };
+        if deliveries.iter().any(needs_order) {
+            self.retry();
+        }
+        let outcomes = self.engine.ingest(deliveries, now());
+        let mut receipts = outcomes.iter().flatten();
+        self.retry_by = Instant::now();
+        self.probe_at = Instant::now() + PAUSE;
+        if receipts.clone().any(|receipt| receipt.amended) {
+            // The operator is answered once what waited for the amendment is in.
+            self.retry();
+        } else if receipts.any(|receipt| receipt.set_aside.is_some()) {
+            let _ = self.engine.report_set_aside();
+        }
+        outcomes
+    }
+
     fn upkeep(&mut self) {
+        if self.engine.health.has_fault(Duty::Log) && Instant::now() >= self.probe_at {
+            self.engine.probe(now());
+            (self.probe_at, self.retry_by) = (Instant::now() + PAUSE, Instant::now());
+        }
+        if Instant::now() >= self.retry_from.max(self.retry_by) {
+            self.retry();
+        }
         if Instant::now() >= self.rest_until {
-            if self.started.elapsed() >= self.idle_after.min(RESTART_GRACE)
-                && let Err(error) = self.engine.retire_silent(now() - self.idle_after.as_secs_f64(), now())
-            {
-                self.rest_until = Instant::now() + 4 * TICK;
-                return self.note(&Err::<(), _>(error));
-            }
+            let cutoff = now() - self.idle_after.as_secs_f64();
+            let could_post = self.started.elapsed() >= self.idle_after.min(RESTART_GRACE);
+            let caught_up = self.caught_up.as_ref().map(|flag| flag.load(Relaxed));
+            // Silence in the stream is known once it is read to its end, and not before.
+            let is_silent = |source: &Source| {
+                source.last_seen < cutoff && caught_up.filter(|_| source.by_stream).unwrap_or(could_post)
+            };
+            let _ = self.engine.retire_silent(is_silent, now());
             self.refresh();
         }
         if let Ok(last) = self.engine.last_sequence() {
@@ -172,27 +225,20 @@ impl Writer {
         }
     }
 
+    fn retry(&mut self) {
+        let began = Instant::now();
+        let _ = self.engine.retry_set_aside(false, now());
+        (self.retry_from, self.retry_by) = (began + TICK.max(20 * began.elapsed()), began + RETRY_EVERY);
+    }
+
     fn refresh(&mut self) {
         let began = Instant::now();
         let rest = match self.engine.refresh(now()) {
-            Ok(()) => 2 * began.elapsed().saturating_sub(CHEAP_REFRESH),
-            Err(error) => {
-                self.note(&Err::<(), _>(super::failure("the records cannot be updated", error)));
-                4 * TICK
+            Ok(()) if !self.engine.health.has_fault(Duty::Log) => {
+                2 * began.elapsed().saturating_sub(CHEAP_REFRESH)
             }
+            _ => PAUSE,
         };
         self.rest_until = Instant::now() + rest;
-    }
-
-    /// Keeps the health up to date, and logs a fault when it begins.
-    fn note<T>(&self, outcome: &Result<T>) {
-        let Ok(mut fault) = self.fault.lock() else { return };
-        match outcome {
-            Ok(_) => *fault = None,
-            Err(error) if error.kind() == ErrorKind::Io && fault.replace(error.clone()).is_none() => {
-                tracing::error!("{error}")
-            }
-            Err(_) => {}
-        }
     }
 }

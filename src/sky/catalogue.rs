@@ -80,6 +80,14 @@ impl Catalogue {
         self.aliases.insert(old, key);
     }
 
+    /// The same, under the keys that names have now: a store may hold one from an earlier version.
+    pub(crate) fn rekeyed(&self) -> Self {
+        let mut catalogue = Self::default();
+        self.aliases.iter().for_each(|(other, key)| catalogue.alias(other, key));
+        self.positions.iter().for_each(|(pulsar, position)| catalogue.insert(pulsar, *position));
+        catalogue
+    }
+
     /// The position of `pulsar`, under either of its names.
     pub fn position(&self, pulsar: &str) -> Option<Direction> {
         self.positions.get(&self.key(pulsar)).copied()

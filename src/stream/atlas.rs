@@ -15,8 +15,6 @@ pub(crate) struct Stated {
     pub(crate) on_toa: Option<(Mjd, Direction)>,
     /// On its joins, earliest first.
     on_joins: Vec<(Mjd, Direction)>,
-    /// On a TOA since withdrawn: a server's last resort for the TOAs that remain.
-    withdrawn: Option<Direction>,
 }
 
 /// Positions by pulsar key, from the best authority that has one.
@@ -66,13 +64,6 @@ impl Atlas {
         Ok(is_earliest)
     }
 
-    /// Replaces the position of a TOA that was withdrawn with that of the `next` that has one.
-    pub(crate) fn restate(&mut self, key: &Name, next: Option<(Mjd, Direction)>) {
-        let next = next.filter(|&(_, position)| !self.overrules(key, position));
-        let stated = self.stated.entry(key.clone()).or_default();
-        stated.withdrawn = std::mem::replace(&mut stated.on_toa, next).map(|(_, position)| position);
-    }
-
     pub(crate) fn note_join(&mut self, key: &Name, mjd: Mjd, position: Direction) {
         let joins = &mut self.stated.entry(key.clone()).or_default().on_joins;
         let place = joins.partition_point(|join| *join < (mjd, position));
@@ -87,7 +78,6 @@ impl Atlas {
             .or_else(|| self.catalogue.position(key))
             .or_else(|| position_from_name(key))
             .or_else(|| Some(self.stated.get(key)?.on_joins.first()?.1))
-            .or_else(|| self.stated.get(key)?.withdrawn)
     }
 
     pub(crate) fn position(&self, key: &Name) -> Result<Direction> {

@@ -12,7 +12,8 @@ type Scoped = (Option<Name>, Name);
 /// Every version of the TOAs that have ids, and every retraction.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Ledger {
-    /// With each TOA, its pulsar's key. The highest version is last.
+    /// With each TOA, its pulsar's key. The highest version is last. A version has a copy for each position and
+    /// spelling that it came with, since keeping only the first would make their order count.
     versions: HashMap<Scoped, Vec<(Name, Toa)>>,
     /// The ids whose highest version is in each epoch that is still open.
     open: BTreeMap<i64, HashSet<Scoped>>,
@@ -22,13 +23,16 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    /// Whether this version is on record already. Other content under it is an error.
+    /// Whether this very TOA is on record already. Other content under its version is an error.
     pub(crate) fn repeats(&self, key: &Name, toa: &Toa, id: &Name) -> Result<bool> {
         let versions = self.versions.get(&(toa.source.clone(), id.clone()));
-        match versions.into_iter().flatten().find(|(_, known)| known.version == toa.version) {
-            Some((known_key, known)) if known_key == key && known.content_order(toa).is_eq() => Ok(true),
-            Some((_, known)) => Err(Self::conflict(known, id)),
-            None => Ok(false),
+        let mut copies =
+            versions.into_iter().flatten().filter(|(_, known)| known.version == toa.version).peekable();
+        match copies.peek() {
+            Some((known_key, known)) if known_key != key || known.content_order(toa).is_ne() => {
+                Err(Self::conflict(known, id))
+            }
+            _ => Ok(copies.any(|(_, known)| known == toa)),
         }
     }
 
@@ -51,7 +55,7 @@ impl Ledger {
         self.versions.get(&(source.clone(), id.clone()))?.last()
     }
 
-    /// Records a new version, which belongs to `epoch`.
+    /// Records a new version or copy, which belongs to `epoch`.
     pub(crate) fn insert(&mut self, key: Name, toa: Toa, id: Name, epoch: i64) {
         let scoped = (toa.source.clone(), id);
         let versions = self.versions.entry(scoped.clone()).or_default();
@@ -76,6 +80,11 @@ impl Ledger {
         news
     }
 
+    /// The lowest version that survives in one source's series of the pulsar with `key`.
+    pub(crate) fn series_floor(&self, source: &Option<Name>, key: &Name) -> i64 {
+        self.series_floors.get(&(source.clone(), key.clone())).copied().unwrap_or(0)
+    }
+
     pub(crate) fn has_retractions(&self) -> bool {
         !(self.id_floors.is_empty() && self.series_floors.is_empty())
     }
@@ -97,11 +106,20 @@ impl Ledger {
     /// The highest versions that were filed under `epoch`. A correction may since have moved one.
     pub(crate) fn close(&mut self, epoch: i64) -> Vec<Toa> {
         let ids = self.open.remove(&epoch).unwrap_or_default();
-        ids.iter().filter_map(|(source, id)| Some(self.latest(source, id)?.1.clone())).collect()
+        ids.iter()
+            .filter_map(|id| self.versions.get(id))
+            .flat_map(|versions| highest(versions))
+            .map(|(_, toa)| toa.clone())
+            .collect()
     }
 
     /// How many versions a higher one has replaced.
     pub(crate) fn superseded(&self) -> u64 {
-        self.versions.values().map(|versions| versions.len() as u64 - 1).sum()
+        self.versions.values().map(|versions| (versions.len() - highest(versions).len()) as u64).sum()
     }
+}
+
+/// The copies of the highest version.
+fn highest(versions: &[(Name, Toa)]) -> &[(Name, Toa)] {
+    versions.chunk_by(|a, b| a.1.version == b.1.version).next_back().unwrap_or_default()
 }

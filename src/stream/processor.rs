@@ -166,11 +166,12 @@ impl Processor {
 
     /// Closes every epoch without cleaning it, and gives the TOAs of each pulsar while it was a member.
     pub(crate) fn finish_series(&mut self) -> Result<Vec<(Name, Vec<Toa>)>> {
-        self.place_outsiders()?;
+        self.place_outsiders(self.registry.grid.to)?;
         let mut pulsars = EpochBuffer::default();
         while let Some(epoch) = self.first_open() {
             pulsars.append(self.take_epoch(epoch)?);
         }
+        self.place_outsiders(Mjd::from_ns(i64::MAX))?;
         Ok(pulsars.into_series(&self.registry, &mut self.counts))
     }
 

@@ -26,38 +26,34 @@ pub(crate) struct Roster {
     started: bool,
 }
 
-/// One epoch's records: the array's in time order, then its own.
-#[derive(Debug, Default)]
-pub(crate) struct Closed {
-    pub(crate) records: Vec<Record>,
-    /// TOAs of pulsars that had left.
-    pub(crate) barred: u64,
-}
-
 impl Roster {
     /// Moves through `epoch`. No silence is declared past `horizon`, the time of the last event.
+    ///
+    /// `sink` takes the array's records in time order, and then the epoch's own. Gives the number of TOAs whose
+    /// pulsar had left.
     pub(crate) fn advance(
         &mut self,
         epoch: i64,
         digest: &Digest,
         horizon: Mjd,
         registry: &Registry,
-    ) -> Result<Closed> {
+        sink: &mut impl FnMut(Record) -> Result<()>,
+    ) -> Result<u64> {
         let (grid, harmonics) = (&registry.grid, registry.grid.harmonics);
         let now = horizon.min(grid.start(epoch + 1).plus_ns(-1));
         let mut listed: BTreeMap<Name, Standing> = (self.trackers.iter())
             .filter_map(|(key, tracker)| Some((key.clone(), tracker.standing()?)))
             .collect();
-        let mut closed = Closed::default();
+        let mut barred = 0;
         let mut transitions = Vec::new();
         let mut observations = Vec::new();
         for activity in &digest.pulsars {
             self.started |= activity.steps.iter().any(|step| step.mjd() >= grid.from);
             let tracker = self.trackers.entry(activity.key.clone()).or_insert_with(|| Tracker::new(activity));
-            observations.extend(tracker.follow(activity, registry, &mut transitions, &mut closed.barred)?);
+            observations.extend(tracker.follow(activity, registry, &mut transitions, &mut barred)?);
         }
         if !self.started {
-            return Ok(closed);
+            return Ok(barred);
         }
         for tracker in self.trackers.values_mut() {
             tracker.expire(now.plus_ns(1), grid, &mut transitions);
@@ -78,7 +74,7 @@ impl Roster {
             let coupling = couple(&self.at_last_change, &harmonics)?;
             let pair = coupling.as_ref().zip(before.as_ref());
             let bases = pair.and_then(|(new, old)| new.basis().ok().zip(old.basis().ok()));
-            closed.records.push(Record::Array(Box::new(ArrayRecord {
+            sink(Record::Array(Box::new(ArrayRecord {
                 mjd,
                 change,
                 pulsar,
@@ -88,7 +84,7 @@ impl Roster {
                 drift: pair.map(|(new, old)| new.drift_from(old)),
                 basis_rotation_deg: bases.map(|(new, old)| new.rotation_deg(old)),
                 coupling: coupling.clone(),
-            })));
+            })))?;
             before = coupling;
         }
 
@@ -100,9 +96,9 @@ impl Roster {
             record.array_metrics = array.metrics();
             record.drift = before.map(|before| array.drift_from(&before));
         }
-        closed.records.push(Record::Epoch(Box::new(record)));
+        sink(Record::Epoch(Box::new(record)))?;
         self.trackers.values_mut().for_each(|tracker| tracker.forget_before(now, grid));
-        Ok(closed)
+        Ok(barred)
     }
 
     /// The keys of the pulsars that have been given the atlas's position.

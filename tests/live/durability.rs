@@ -19,15 +19,6 @@ fn batch(number: u32) -> Vec<Value> {
         .collect()
 }
 
-fn logged(scratch: &Scratch, store: &str) -> Vec<Value> {
-    scratch
-        .ok(&["export", "--store", store])
-        .stdout
-        .lines()
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect()
-}
-
 /// The batches in the log, each of which must be there whole and once.
 fn logged_batches(scratch: &Scratch) -> BTreeSet<u32> {
     let numbers: Vec<_> = logged(scratch, "store.db")
@@ -80,10 +71,7 @@ fn fifty_kills_lose_no_acknowledged_event_and_count_none_twice() {
 fn full_disk_gives_an_error_and_no_acknowledgement() {
     let scratch = Scratch::new();
     // A limit on file size fails writes as a full disk does, and needs no privilege.
-    let mut limited = Command::new("sh");
-    let script = "trap '' XFSZ; ulimit -f 2000; exec \"$0\" serve --store store.db --listen 127.0.0.1:0";
-    limited.args(["-c", script, env!("CARGO_BIN_EXE_ptamodes")]).current_dir(scratch.path(""));
-    let server = Server::from_command(&scratch, limited);
+    let server = Server::limited(&scratch, "trap '' XFSZ; ulimit -f 2000");
     let (taken, refusal) = (0..10_000)
         .map(|number| (number, server.try_post(&lines(&batch(number)))))
         .find(|(_, answer)| answer.status != 200)
@@ -100,15 +88,47 @@ fn full_disk_gives_an_error_and_no_acknowledgement() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn records_stay_readable_on_a_full_disk_and_health_returns_with_room() {
+    let scratch = Scratch::new();
+    let server = Server::limited(&scratch, "trap '' XFSZ");
+    let limit = |bytes: &str| {
+        let pid = server.process.child.id().to_string();
+        assert!(
+            Command::new("prlimit")
+                .args(["--pid", &pid, &format!("--fsize={bytes}:")])
+                .status()
+                .unwrap()
+                .success()
+        );
+    };
+    server.post(&rounds(0..40));
+    let stored = server.get("/v1/epochs.csv").text;
+    // Room for a batch, but not for its records.
+    limit(&(scratch.path("store.db-wal").metadata().unwrap().len() + 150_000).to_string());
+    server.post(&rounds(40..100));
+    server.awaits_health(503, "behind the log");
+    let stale = server.get("/v1/epochs.csv");
+    assert!(stale.text == stored && stale.headers.contains_key("ptamodes-stale"));
+    assert_mentions(&server.get("/metrics").text, &["ptamodes_healthy 0", "fault{part=\"records\"} 1"]);
+    assert_eq!(server.try_post(&lines(&rounds(100..330))).status, 503);
+
+    limit("unlimited");
+    server.awaits_health(200, "ok");
+    replay(&scratch, &rounds(0..100), &[]);
+    server.assert_equals_replay(&scratch);
+}
+
+#[test]
 fn newer_or_foreign_store_is_refused_untouched() {
     let scratch = Scratch::new();
     assert_eq!(Server::start(&scratch, &[]).process.terminate(), Some(0));
     rusqlite::Connection::open(scratch.path("store.db"))
         .unwrap()
-        .execute_batch("PRAGMA user_version = 2")
+        .execute_batch("PRAGMA user_version = 3")
         .unwrap();
     scratch.write("notes.txt", "not a store");
-    for (store, cause) in [("store.db", "format version 2"), ("notes.txt", "not a ptamodes store")] {
+    for (store, cause) in [("store.db", "format version 3"), ("notes.txt", "not a ptamodes store")] {
         let before = std::fs::read(scratch.path(store)).unwrap();
         assert_mentions(
             &scratch.refused(&["serve", "--store", store, "--listen", "127.0.0.1:0"]),

@@ -67,6 +67,39 @@ fn tokens_guard_the_data_and_bind_their_source() {
 }
 
 #[test]
+fn bound_token_rules_only_pulsars_that_no_other_source_times() {
+    let scratch = Scratch::new();
+    scratch.write("tokens", "master\nparkes-key parkes\n");
+    let server = Server::start(&scratch, &["--token-file", "tokens"]);
+    let ask = |token: &str, path: &str, body: Option<&str>| {
+        server.ask(path, &[("authorization", &format!("Bearer {token}"))], body)
+    };
+    let post =
+        |token: &str, events: &[serde_json::Value]| ask(token, "/v1/events", Some(&lines(events))).status;
+    let observed =
+        || ask("master", "/v1/epochs?provisional=true&from_mjd=50090", None).json()[0]["pulsars"].clone();
+    let leave = |pulsar: &str| json!({ "type": "leave", "pulsar": pulsar, "mjd": 50_040 });
+    let mut events = all_with(&rounds(0..6), json!({ "source": "gbt" }));
+    let later: Vec<_> = events.extract_if(.., |event| event["pulsar"] == PULSARS[1]).collect();
+    assert_eq!(post("master", &events), 200);
+    let starve = json!({ "type": "join", "pulsar": PULSARS[0], "mjd": 50_040, "weight": 1e-30 });
+    assert_eq!(post("parkes-key", &[leave(PULSARS[0])]), 403);
+    assert_eq!(post("parkes-key", &[starve]), 403);
+    assert_eq!(post("parkes-key", &[toa(PULSARS[0], 50_002.0, 0.0), leave(PULSARS[0])]), 403);
+    assert_eq!(post("parkes-key", &[toa(PULSARS[1], 50_002.0, 0.0), leave(PULSARS[1])]), 200);
+    assert_eq!(observed(), 11);
+    assert_eq!(post("master", &later), 200);
+    assert_eq!(observed(), 12);
+
+    scratch.write("parkes", "parkes-key\n");
+    scratch.write("theirs.jsonl", lines(&events[..1]));
+    let link = ["--to", &server.url, "--token-file", "parkes"];
+    for command in [&["send", "--withdraw", "theirs.jsonl"][..], &["amend", "--retire", "gbt"]] {
+        assert_mentions(&scratch.refused(&[command, &link].concat()), &["bound to parkes"]);
+    }
+}
+
+#[test]
 fn page_from_another_origin_cannot_post() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, &[]);

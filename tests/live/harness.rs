@@ -1,6 +1,9 @@
 //! A server in a process of its own, and events for it.
 
+use std::collections::BTreeMap;
 use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -51,8 +54,12 @@ impl Process {
         })
     }
 
+    pub fn signal(&self, name: &str) {
+        Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap();
+    }
+
     pub fn terminate(&mut self) -> Option<i32> {
-        Command::new("sh").args(["-c", &format!("kill -TERM {}", self.child.id())]).status().unwrap();
+        self.signal("TERM");
         self.child.wait().unwrap().code()
     }
 }
@@ -107,6 +114,14 @@ impl Server {
         Self::from_command(scratch, command)
     }
 
+    /// Serves `store.db` after these commands of the shell, such as a `ulimit`.
+    pub fn limited(scratch: &Scratch, commands: &str) -> Self {
+        let mut shell = Command::new("sh");
+        let script = format!("{commands}; exec \"$0\" serve --store store.db --listen 127.0.0.1:0");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_ptamodes")]).current_dir(scratch.path(""));
+        Self::from_command(scratch, shell)
+    }
+
     pub fn from_command(scratch: &Scratch, command: Command) -> Self {
         let mut process = Process::spawn(scratch, command);
         Self { url: process.awaits("listening on "), process }
@@ -131,6 +146,47 @@ impl Server {
         serde_json::from_value(self.get(path).json()).unwrap()
     }
 
+    /// What the status says of one source.
+    pub fn source(&self, name: &str) -> Option<Value> {
+        self.status()["sources"].as_array().unwrap().iter().find(|source| source["source"] == name).cloned()
+    }
+
+    pub fn has_alert(&self, kind: &str) -> bool {
+        self.status()["alerts"].as_array().unwrap().iter().any(|alert| alert["kind"] == kind)
+    }
+
+    /// Waits for `/healthz` to give `status`, with `cause` in its answer.
+    #[track_caller]
+    pub fn awaits_health(&self, status: u16, cause: &str) {
+        let ask = || self.ask("/healthz", &[], None);
+        eventually(|| Some(ask()).filter(|answer| answer.status == status && answer.text.contains(cause)));
+    }
+
+    #[track_caller]
+    pub fn awaits_events(&self, count: usize) {
+        eventually(|| (self.status()["events"].as_u64().unwrap() >= count as u64).then_some(()));
+    }
+
+    /// The latest revisions of the closed records, by key.
+    pub fn view(&self) -> BTreeMap<String, Value> {
+        let mut view = BTreeMap::new();
+        let records = ["/v1/epochs", "/v1/array"].into_iter().flat_map(|path| self.records(path));
+        records.for_each(|record| follow_record(&mut view, record));
+        view
+    }
+
+    /// The ids and data of the server-sent events after `last_id`.
+    pub fn subscribe(&self, last_id: i64) -> impl Iterator<Item = (i64, Value)> + use<> {
+        let request =
+            agent().get(format!("{}/v1/records", self.url)).header("last-event-id", last_id.to_string());
+        let body = request.call().unwrap().into_body().into_reader();
+        let mut lines = BufReader::new(body).lines().map(Result::unwrap);
+        std::iter::from_fn(move || {
+            let mut field = |name: &str| lines.find_map(|line| line.strip_prefix(name).map(str::to_owned));
+            Some((field("id: ")?.parse().unwrap(), serde_json::from_str(&field("data: ")?).unwrap()))
+        })
+    }
+
     pub fn try_post(&self, body: &str) -> Answer {
         self.ask("/v1/events", &[], Some(body))
     }
@@ -142,21 +198,32 @@ impl Server {
         answer.json()
     }
 
-    /// Demands that its records, with the open epochs', are those of the replay in the folder `run`.
+    /// Its records with the open epochs', and those of the replay in the folder `run`, of each kind.
+    fn beside_replay(&self, scratch: &Scratch) -> [[Vec<String>; 2]; 2] {
+        let replayed = scratch.read("run/records.jsonl");
+        [("epoch", "/v1/epochs"), ("array", "/v1/array")].map(|(kind, path)| {
+            let expected =
+                replayed.lines().filter(|line| line.starts_with(&format!("{{\"type\":\"{kind}\"")));
+            let served = self.get(&format!("{path}?provisional=true&format=jsonl")).text;
+            let served = served.lines().map(|line| format!("{}}}", line.rsplit_once(",\"key\":").unwrap().0));
+            [served.collect(), expected.map(str::to_owned).collect()]
+        })
+    }
+
     #[track_caller]
     pub fn assert_equals_replay(&self, scratch: &Scratch) {
-        let replayed = scratch.read("run/records.jsonl");
-        for (kind, path) in [("epoch", "/v1/epochs"), ("array", "/v1/array")] {
-            let expected: Vec<_> =
-                replayed.lines().filter(|line| line.starts_with(&format!("{{\"type\":\"{kind}\""))).collect();
-            let served = self.get(&format!("{path}?provisional=true&format=jsonl")).text;
-            let served: Vec<_> = served
-                .lines()
-                .map(|line| format!("{}}}", line.rsplit_once(",\"key\":").unwrap().0))
-                .collect();
+        for [served, expected] in self.beside_replay(scratch) {
             served.iter().zip(&expected).for_each(|(served, expected)| assert_eq!(served, expected));
-            assert_eq!(served.len(), expected.len(), "{kind} records");
+            assert_eq!(served.len(), expected.len());
         }
+    }
+
+    #[track_caller]
+    pub fn awaits_replay(&self, scratch: &Scratch) {
+        eventually(|| {
+            std::thread::sleep(Duration::from_millis(100));
+            self.beside_replay(scratch).iter().all(|[served, expected]| served == expected).then_some(())
+        });
     }
 }
 
@@ -206,4 +273,61 @@ pub fn rounds(epochs: std::ops::Range<u32>) -> Vec<Value> {
 pub fn replay(scratch: &Scratch, events: &[Value], flags: &[&str]) {
     scratch.write("final.jsonl", lines(events));
     scratch.ok(&[&["replay", "final.jsonl", "--out", "run"], flags].concat());
+}
+
+/// Sends `events` with `ptamodes send`, and gives what it says.
+#[track_caller]
+pub fn send(scratch: &Scratch, url: &str, events: &[Value], flags: &[&str]) -> String {
+    let outcome = scratch.pipe(&[&["send", "-", "--to", url], flags].concat(), lines(events).as_bytes());
+    assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
+    outcome.stderr
+}
+
+pub fn logged(scratch: &Scratch, store: &str) -> Vec<Value> {
+    let exported = scratch.ok(&["export", "--store", store]).stdout;
+    exported.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// The events, each with the entries of `more`.
+pub fn all_with(events: &[Value], more: Value) -> Vec<Value> {
+    events.iter().map(|event| with(event.clone(), more.clone())).collect()
+}
+
+/// A fit of one pulsar: `count` TOAs over 300 days, all with this residual.
+pub fn series(pulsar: &str, first_mjd: f64, count: u32, residual_s: f64) -> Vec<Value> {
+    (0..count)
+        .map(|place| toa(pulsar, first_mjd + f64::from(place * 300 * 64 / count) / 64.0, residual_s))
+        .collect()
+}
+
+/// Writes `old.json`, in which `pulsar` has only the backend `OLD`, and `new.json`, which adds `NEW`.
+pub fn write_noise(scratch: &Scratch, pulsar: &str) {
+    scratch.write("old.json", json!({ format!("{pulsar}_OLD_efac"): 1.5 }).to_string());
+    scratch.write("new.json", json!({ format!("{pulsar}_NEW_efac"): 3.0 }).to_string());
+}
+
+/// Does with one revision what the manual asks of a reader.
+pub fn follow_record(view: &mut BTreeMap<String, Value>, record: Value) {
+    let key = record["key"].as_str().unwrap_or_default().to_owned();
+    match record["type"].as_str() {
+        Some("reset") => view.clear(),
+        Some("epoch" | "array") if record["withdrawn"] == true => drop(view.remove(&key)),
+        Some("epoch" | "array") => drop(view.insert(key, record)),
+        _ => {}
+    }
+}
+
+/// Runs `send` with `flags` through a relay that breaks after `bytes`, and then kills it.
+pub fn send_cut_short(scratch: &Scratch, url: &str, flags: &[&str], bytes: u64) {
+    let ((scheme, address), relay) =
+        (url.split_once("://").unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let to = format!("{scheme}://{}", relay.local_addr().unwrap());
+    let _sender = Process::spawn(scratch, scratch.command(&[&["send", "--to", &to], flags].concat()));
+    let (near, far) = (relay.accept().unwrap().0, TcpStream::connect(address).unwrap());
+    [&near, &far].iter().for_each(|socket| socket.set_nodelay(true).unwrap());
+    std::thread::scope(|scope| {
+        scope.spawn(|| std::io::copy(&mut &far, &mut &near).ok());
+        assert_eq!(std::io::copy(&mut (&near).take(bytes), &mut &far).unwrap(), bytes);
+        far.shutdown(Shutdown::Both).unwrap();
+    });
 }

@@ -3,9 +3,9 @@
 use std::net::TcpListener;
 use std::process::Command;
 
-use async_nats::jetstream::{self, Context};
-use serde_json::Value;
+use serde_json::{Value, json};
 
+use crate::broker::Broker;
 use crate::common::{Scratch, assert_mentions, fixture};
 use crate::harness::*;
 
@@ -15,44 +15,21 @@ fn free_ports<const N: usize>() -> [u16; N] {
         .map(|listener| listener.local_addr().unwrap().port())
 }
 
-/// Starts one NATS server, and gives its address.
-fn nats(scratch: &Scratch, name: &str, more: &str) -> (Process, String) {
-    let config = format!(
-        "server_name: {name}\nlisten: \"127.0.0.1:-1\"\njetstream {{ store_dir: {name}, sync_interval: always }}\n{more}"
-    );
-    scratch.write(&format!("{name}.conf"), config);
-    let mut command = Command::new(std::env::var("PTAMODES_NATS_SERVER").unwrap());
-    command.args(["-c", &format!("{name}.conf")]).current_dir(scratch.path(""));
-    let mut process = Process::spawn(scratch, command);
-    let address = process.awaits("Listening for client connections on ");
-    process.awaits("Server is ready");
-    (process, address)
-}
-
-fn with_jetstream<T>(url: &str, work: impl AsyncFnOnce(Context) -> T) -> T {
-    tokio::runtime::Runtime::new()
-        .unwrap()
-        .block_on(async { work(jetstream::new(async_nats::connect(url).await.unwrap())).await })
-}
-
-fn await_events(server: &Server, count: usize) {
-    eventually(|| (server.status()["events"].as_u64().unwrap() >= count as u64).then_some(()));
-}
-
 #[test]
 #[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
 fn killing_the_leader_and_then_the_server_loses_nothing() {
     let (scratch, ports) = (Scratch::new(), free_ports::<3>());
     let routes = ports.map(|port| format!("\"nats://127.0.0.1:{port}\"")).join(", ");
     let start = |place: usize| {
-        nats(
+        Broker::named(
             &scratch,
             &format!("n{place}"),
+            "127.0.0.1:-1",
             &format!("cluster {{ name: pta, listen: \"127.0.0.1:{}\", routes: [{routes}] }}", ports[place]),
         )
     };
     let mut cluster: Vec<_> = (0..3).map(start).collect();
-    let urls = cluster.iter().map(|(_, address)| format!("nats://{address}")).collect::<Vec<_>>().join(",");
+    let urls = cluster.iter().map(|broker| &*broker.url).collect::<Vec<_>>().join(",");
     let events = rounds(0..150);
     scratch.write("events.jsonl", lines(&events));
     let flags = ["--nats", &urls, "--nats-replicas", "3"];
@@ -77,22 +54,21 @@ fn killing_the_leader_and_then_the_server_loses_nothing() {
     let mut pipe = sender.child.stdin.take().unwrap();
     let mut feed = |part: &[Value]| std::io::Write::write_all(&mut pipe, lines(part).as_bytes()).unwrap();
     feed(&events[..60]);
-    await_events(&server, 60);
-    let leader = with_jetstream(&format!("nats://{}", cluster[0].1), async |context| {
-        context.get_stream("PTAMODES").await.unwrap().cached_info().cluster.clone().unwrap().leader.unwrap()
-    });
+    server.awaits_events(60);
+    let info = cluster[0].ask("STREAM.INFO.PTAMODES", Value::Null);
+    let leader = info["cluster"]["leader"].as_str().unwrap();
     feed(&events[60..600]);
-    await_events(&server, 90);
+    server.awaits_events(90);
     drop(cluster.remove(leader[1..].parse().unwrap()));
     feed(&events[600..1200]);
-    await_events(&server, 700);
+    server.awaits_events(700);
     drop(server);
     feed(&events[1200..]);
     drop(pipe);
     let server = Server::start(&scratch, &flags);
     assert!(sender.child.wait().unwrap().success(), "{}", sender.log());
 
-    await_events(&server, events.len());
+    server.awaits_events(events.len());
     assert_eq!(server.status()["events"], events.len());
     replay(&scratch, &events, &[]);
     server.assert_equals_replay(&scratch);
@@ -102,36 +78,22 @@ fn killing_the_leader_and_then_the_server_loses_nothing() {
 #[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
 fn standby_and_restored_backup_agree_and_bad_messages_are_set_aside() {
     let scratch = Scratch::new();
-    let (_nats, address) = nats(&scratch, "only", "");
-    let url = format!("nats://{address}");
+    let broker = Broker::start(&scratch);
+    let url = broker.url.clone();
     let mut main = Server::start(&scratch, &["--nats", &url]);
-    let name = main.process.awaits("as the consumer ");
+    main.process.awaits("as the consumer ");
     scratch.ok(&["backup", "--store", "store.db", "--out", "empty.db"]);
-    with_jetstream(&url, async |context| {
-        context.publish("ptamodes.events", "{\"pulsar\": 3".into()).await.unwrap().await.unwrap()
-    });
+    broker.publish("{\"pulsar\": 3");
     scratch.ok(&["send", &fixture("array.csv"), "--to", &url, "--batch-size", "200"]);
     scratch.ok(&["replay", &fixture("array.csv"), "--out", "run"]);
     let check = |server: &Server| {
-        await_events(server, std::fs::read_to_string(fixture("array.csv")).unwrap().lines().count() - 1);
+        server.awaits_events(std::fs::read_to_string(fixture("array.csv")).unwrap().lines().count() - 1);
         server.assert_equals_replay(&scratch);
         assert_mentions(server.records("/v1/rejected")[0]["reason"].as_str().unwrap(), &["cannot be read"]);
     };
     check(&main);
+    eventually(|| (broker.records() == main.view()).then_some(()));
     check(&Server::start(&scratch, &["--store", "standby.db", "--nats", &url]));
-
-    let last = main.records("/v1/epochs").pop().unwrap();
-    let published = || {
-        with_jetstream(&url, async |context| {
-            let records = context.get_stream("PTAMODES_RECORDS").await.unwrap();
-            let message = records
-                .get_last_raw_message_by_subject(&format!("ptamodes.records.epoch.{name}"))
-                .await
-                .ok()?;
-            serde_json::from_slice::<Value>(&message.payload).ok()
-        })
-    };
-    eventually(|| published().filter(|record| *record == last));
 
     assert_eq!(main.process.terminate(), Some(0));
     std::fs::rename(scratch.path("empty.db"), scratch.path("store.db")).unwrap();
@@ -142,19 +104,90 @@ fn standby_and_restored_backup_agree_and_bad_messages_are_set_aside() {
 #[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
 fn stream_that_could_lose_messages_is_refused() {
     let scratch = Scratch::new();
-    let (_nats, address) = nats(&scratch, "only", "");
-    let url = format!("nats://{address}");
-    with_jetstream(&url, async |context| {
-        let (name, subjects) = ("PTAMODES".to_owned(), vec!["ptamodes.events".to_owned()]);
-        let config = jetstream::stream::Config {
-            name,
-            subjects,
-            storage: jetstream::stream::StorageType::Memory,
-            ..Default::default()
-        };
-        context.create_stream(config).await.unwrap();
-    });
-    assert_mentions(&scratch.refused(&["send", &fixture("array.csv"), "--to", &url]), &["kept in memory"]);
+    let broker = Broker::start(&scratch);
+    let serve = ["serve", "--store", "store.db", "--listen", "127.0.0.1:0", "--nats", &broker.url];
+    for (setting, cause) in [
+        (json!({ "storage": "memory" }), "kept in memory"),
+        (json!({ "retention": "workqueue" }), "once they are read"),
+        (json!({ "max_msgs_per_subject": 1 }), "max_msgs_per_subject"),
+        (json!({ "max_age": 1_000_000_000_000u64 }), "max_age"),
+        (json!({ "subjects": ["ptamodes.>"] }), "overlaps"),
+        (json!({ "subjects": ["elsewhere"] }), "does not take"),
+    ] {
+        broker.order(
+            "STREAM.CREATE.PTAMODES",
+            with(json!({ "name": "PTAMODES", "subjects": ["ptamodes.events"] }), setting),
+        );
+        assert_mentions(&scratch.refused(&["send", &fixture("array.csv"), "--to", &broker.url]), &[cause]);
+        assert_mentions(&scratch.refused(&serve), &[cause]);
+        broker.order("STREAM.DELETE.PTAMODES", Value::Null);
+    }
+
+    let sound = json!({ "name": "PTAMODES", "subjects": ["ptamodes.*"], "max_msgs": 100, "discard": "new" });
+    broker.order("STREAM.CREATE.PTAMODES", sound.clone());
+    send(&scratch, &broker.url, &rounds(0..2), &[]);
+    let server = Server::start(&scratch, &["--nats", &broker.url]);
+    server.awaits_events(24);
+    broker.order("STREAM.UPDATE.PTAMODES", with(sound.clone(), json!({ "discard": "old" })));
+    server.awaits_health(503, "max_msgs");
+    broker.order("STREAM.UPDATE.PTAMODES", sound);
+    server.awaits_health(200, "ok");
+}
+
+#[test]
+#[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
+fn batches_and_records_fit_a_small_max_payload() {
+    let scratch = Scratch::new();
+    let broker = Broker::named(&scratch, "small", "127.0.0.1:-1", "max_payload: 4096");
+    let server = Server::start(&scratch, &["--nats", &broker.url]);
+    send(&scratch, &broker.url, &rounds(0..12), &["--retry-for", "0s"]);
+    server.awaits_events(144);
+    let published = eventually(|| Some(broker.records()).filter(|view| view.keys().eq(server.view().keys())));
+    assert_eq!(published["epoch:3"]["abridged"], true);
+    assert_eq!(published["epoch:3"]["clock_s"], server.view()["epoch:3"]["clock_s"]);
+}
+
+#[test]
+#[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
+fn broker_that_goes_and_returns_empty_is_a_fault_and_then_made_good() {
+    let scratch = Scratch::new();
+    let broker = Broker::start(&scratch);
+    let (server, address) = (Server::start(&scratch, &["--nats", &broker.url]), broker.address.clone());
+    broker.publish("first junk");
+    send(&scratch, &broker.url, &rounds(0..5), &[]);
+    server.awaits_events(60);
+    drop(broker);
+    server.awaits_health(503, "NATS cannot be reached");
+
+    let broker = Broker::named(&scratch, "empty", &address, "");
+    eventually(|| broker.ask("STREAM.INFO.PTAMODES", Value::Null).get("state").map(drop));
+    broker.publish("second junk");
+    send(&scratch, &broker.url, &rounds(5..9), &[]);
+    server.awaits_events(108);
+    eventually(|| (broker.records() == server.view()).then_some(()));
+    server.awaits_health(200, "ok");
+    let starts: Vec<_> =
+        server.records("/v1/rejected").iter().map(|row| row["payload_start"].clone()).collect();
+    assert!(starts == ["second junk", "first junk"] && server.has_alert("stream_replaced"));
+}
+
+#[test]
+#[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
+fn messages_purged_or_deleted_unread_are_counted_with_no_later_one() {
+    let scratch = Scratch::new();
+    let broker = Broker::start(&scratch);
+    send(&scratch, &broker.url, &rounds(0..5), &["--batch-size", "12"]);
+    broker.order("STREAM.PURGE.PTAMODES", json!({ "seq": 3 }));
+    broker.order("STREAM.MSG.DELETE.PTAMODES", json!({ "seq": 5 }));
+    let server = Server::start(&scratch, &["--nats", &broker.url]);
+    eventually(|| server.get("/metrics").text.contains("ptamodes_lost_messages_total 3\n").then_some(()));
+    assert!(server.status()["events"] == 24 && server.has_alert("messages_lost"));
+
+    eventually(|| Some(broker.records()).filter(|view| *view == server.view()));
+    send(&scratch, &broker.url, &rounds(0..5), &[]);
+    server.awaits_events(60);
+    broker.order("STREAM.PURGE.PTAMODES_RECORDS", Value::Null);
+    eventually(|| Some(broker.records()).filter(|view| *view == server.view()));
 }
 
 #[test]
@@ -182,7 +215,8 @@ fn credentials_and_mutual_tls_work() {
         );
     }
     let config = "tls { cert_file: host.pem, key_file: host.key, ca_file: ca.pem, verify: true }\nauthorization { user: site, password: secret }";
-    let (_nats, address) = nats(&scratch, "secure", config);
+    let broker = Broker::named(&scratch, "secure", "127.0.0.1:-1", config);
+    let address = &broker.address;
     scratch.write("creds", "site:secret\n");
     scratch.write("events.jsonl", lines(&rounds(0..2)));
     let tls = ["--nats-ca", "ca.pem", "--nats-cert", "host.pem", "--nats-key", "host.key"];
@@ -195,5 +229,5 @@ fn credentials_and_mutual_tls_work() {
     assert!(message.contains("credentials") && !message.contains("guessed"));
     assert_mentions(&scratch.refused(&["send", "events.jsonl", "--to", &right]), &["--nats-ca"]);
     scratch.ok(&[&["send", "events.jsonl", "--to", &right], &tls[..]].concat());
-    await_events(&server, 24);
+    server.awaits_events(24);
 }

@@ -5,10 +5,20 @@
 mod common;
 
 mod alerts;
+mod amending;
+mod bodies;
+mod broker;
 mod delivery;
 mod durability;
+mod following;
 mod guards;
 mod harness;
+mod histories;
 mod jetstream;
+mod outputs;
+mod replacing;
+mod restoring;
 mod routes;
 mod sending;
+mod upgrading;
+mod validity;

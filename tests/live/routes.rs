@@ -1,25 +1,11 @@
 //! The routes, one by one.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::Write;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::common::{Scratch, assert_mentions};
 use crate::harness::*;
-
-/// The ids and data of the server-sent events after `last_id`.
-fn subscribe(server: &Server, last_id: i64) -> impl Iterator<Item = (i64, Value)> + use<> {
-    let response = agent()
-        .get(format!("{}/v1/records", server.url))
-        .header("last-event-id", last_id.to_string())
-        .call()
-        .unwrap();
-    let mut lines = BufReader::new(response.into_body().into_reader()).lines().map(Result::unwrap);
-    std::iter::from_fn(move || {
-        let mut field = |name: &str| lines.find_map(|line| line.strip_prefix(name).map(str::to_owned));
-        Some((field("id: ")?.parse().unwrap(), serde_json::from_str(&field("data: ")?).unwrap()))
-    })
-}
 
 #[test]
 fn one_event_in_every_format_counts_once() {
@@ -86,11 +72,11 @@ fn tables_are_replays_and_can_be_narrowed() {
 fn record_stream_resumes_and_carries_revisions() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, &[]);
-    let mut live = subscribe(&server, 0);
+    let mut live = server.subscribe(0);
     server.post(&rounds(0..4));
     let (id, first) = live.find(|(_, record)| record["type"] == "epoch").unwrap();
-    assert_eq!((id, &first["key"]), (13, &json!("epoch:0")));
-    assert_eq!(subscribe(&server, id).next().unwrap().1["key"], "epoch:1");
+    assert_eq!(first["key"], "epoch:0");
+    assert_eq!(server.subscribe(id).next().unwrap().1["key"], "epoch:1");
 
     server.post(&[toa(PULSARS[3], 50_020.0, 0.0)]);
     let (_, revised) = live.find(|(_, record)| record["key"] == "epoch:0").unwrap();

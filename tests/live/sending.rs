@@ -1,9 +1,6 @@
 //! `ptamodes send`.
 
-use std::io::Write;
 use std::time::{Duration, Instant};
-
-use serde_json::json;
 
 use crate::common::{Scratch, assert_mentions, fixture};
 use crate::harness::*;
@@ -52,47 +49,6 @@ fn sender_waits_for_a_server_that_is_down() {
     let server = Server::start(&scratch, &["--listen", &url["http://".len()..]]);
     assert!(sender.child.wait().unwrap().success());
     assert_eq!(server.status()["events"], 24);
-}
-
-#[test]
-fn replace_swaps_one_pulsars_whole_series() {
-    let scratch = Scratch::new();
-    let server = Server::start(&scratch, &[]);
-    let (old, others): (Vec<_>, Vec<_>) =
-        rounds(0..8).into_iter().partition(|event| event["pulsar"] == PULSARS[2]);
-    server.post(&[&old[..], &others].concat());
-    let mut refit = Vec::new();
-    for residual_s in [1e-6, 2e-6, 2e-6] {
-        refit =
-            old[1..].iter().map(|event| with(event.clone(), json!({ "residual_s": residual_s }))).collect();
-        scratch.write("refit.jsonl", lines(&refit));
-        scratch.ok(&["send", "refit.jsonl", "--to", &server.url, "--replace"]);
-    }
-    replay(&scratch, &[refit, others].concat(), &[]);
-    server.assert_equals_replay(&scratch);
-
-    scratch.write("later.jsonl", lines(&[toa(PULSARS[2], 50_100.0, 0.0)]));
-    assert_mentions(
-        &scratch.ok(&["send", "later.jsonl", "--to", &server.url]).stderr,
-        &["does not use them", "--series-version"],
-    );
-}
-
-#[test]
-fn follow_sends_whole_lines_as_files_appear_and_grow() {
-    let scratch = Scratch::new();
-    let server = Server::start(&scratch, &[]);
-    scratch
-        .write("in/a.csv", "pulsar,mjd,residual_us,error_us\nJ0030+0451,55000,1,0.5\nJ0030+0451,55001,1,0.2");
-    let mut follower =
-        Process::spawn(&scratch, scratch.command(&["send", "--follow", "in", "--to", &server.url]));
-    follower.awaits("a.csv: 1 events sent");
-    std::fs::File::options().append(true).open(scratch.path("in/a.csv")).unwrap().write_all(b"5\n").unwrap();
-    scratch.write("in/bad.csv", "pulsar,mjd,residual_us,error_us\nJ0030+0451,55002,1,0\n");
-    scratch.write("in/c.jsonl", lines(&rounds(0..1)));
-    eventually(|| (server.status()["events"] == 14).then_some(()));
-    assert_mentions(&scratch.ok(&["export", "--store", "store.db"]).stdout, &["\"error_s\":2.5e-7"]);
-    assert_mentions(&follower.awaits("bad.csv:2"), &["not positive"]);
 }
 
 #[test]

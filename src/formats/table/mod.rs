@@ -78,6 +78,7 @@ pub(super) fn read<R: Receiver>(mut lines: Lines, reading: &mut Reading<R>) -> R
         {
             reading.receiver.noise(NoiseBook::averaged(reading.name, &toa.pulsar))?;
         }
+        reading.understood.unended = !ended && event.is_ok();
         reading.row(event, number)?;
     }
     if header.general2 && inside {

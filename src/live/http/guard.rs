@@ -14,17 +14,18 @@ use subtle::ConstantTimeEq;
 
 use super::{Api, Refusal};
 use crate::formats::input;
+use crate::live::source_name;
 use crate::{Error, Name, Result};
 
 /// What a request's token lets it post.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Grant {
     /// The only source that it may speak for.
     pub(super) source: Option<Name>,
 }
 
 /// The tokens of a `--token-file`: on each line one, and perhaps the source that it is bound to.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct Tokens(Vec<(String, Grant)>);
 
 impl Tokens {
@@ -38,7 +39,7 @@ impl Tokens {
                 }
                 let (token, source) = line
                     .split_once([' ', '\t'])
-                    .map_or((line, None), |(token, source)| (token, Some(source.trim().into())));
+                    .map_or((line, None), |(token, source)| (token, Some(source_name(source))));
                 if !token.bytes().all(|byte| byte.is_ascii_graphic())
                     || tokens.iter().any(|(known, _)| known == token)
                 {
@@ -79,7 +80,7 @@ pub(super) async fn authorise(
     next: Next,
 ) -> Result<Response, Refusal> {
     let presented = text(&request, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
-    let grant = match (&api.tokens, presented) {
+    let grant = match (&*api.tokens.borrow(), presented) {
         (None, _) => Some(Grant::default()),
         (Some(tokens), Some((scheme, token))) if scheme.eq_ignore_ascii_case("bearer") => {
             tokens.grant(token.trim())
@@ -100,7 +101,7 @@ pub(super) async fn same_site(
 ) -> Result<Response, Refusal> {
     let host = text(&request, header::HOST);
     // A page can point its own domain at 127.0.0.1, and then only the Host header gives it away.
-    if api.tokens.is_none() && !host.is_none_or(is_loopback) {
+    if api.tokens.borrow().is_none() && !host.is_none_or(is_loopback) {
         let help = "use 127.0.0.1 or localhost; behind a proxy, run the server with --token-file";
         return Err(Refusal::new(
             StatusCode::FORBIDDEN,

@@ -41,24 +41,34 @@ pub(super) struct Api {
     settings: Settings,
     harmonics: Harmonics,
     reading: ReadOptions,
-    tokens: Option<Tokens>,
+    /// They change when the server reloads.
+    tokens: watch::Receiver<Option<Tokens>>,
     dashboard: String,
-    /// One permit for each batch on its way to the store.
-    queue: Semaphore,
+    reads_stream: bool,
+    /// In seconds since 1970.
+    started: f64,
+    room: post::Room,
     counters: status::Counters,
     stopping: watch::Receiver<bool>,
 }
 
 impl Api {
-    pub(super) fn new(handle: Handle, server: &Server, stopping: watch::Receiver<bool>) -> Result<Arc<Self>> {
+    pub(super) fn new(
+        handle: Handle,
+        server: &Server,
+        tokens: watch::Receiver<Option<Tokens>>,
+        stopping: watch::Receiver<bool>,
+    ) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
             handle,
             settings: server.setup.settings.clone(),
             harmonics: server.setup.settings.check()?.harmonics,
             reading: server.reading.clone(),
-            tokens: server.tokens.clone(),
+            tokens,
             dashboard: server.dashboard.clone(),
-            queue: Semaphore::new(limits::QUEUED_BATCHES),
+            reads_stream: server.nats.is_some(),
+            started: super::now(),
+            room: post::Room::default(),
             counters: status::Counters::default(),
             stopping,
         }))

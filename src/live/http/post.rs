@@ -4,23 +4,55 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use axum::body::{Body, HttpBody};
+use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::rejection::QueryRejection;
-use axum::extract::{Query, State};
+use axum::extract::{Query, RawQuery, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use futures_util::StreamExt;
+use percent_encoding::percent_decode_str;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::guard::Grant;
 use super::{Api, Refusal};
 use crate::formats::{ReadOptions, Unit};
+use crate::live::batch::{Delivery, Receipt, Speaker, source_name};
 use crate::live::failure;
-use crate::live::ingest::Batch;
-use crate::{Error, Name, Result, limits};
+use crate::{Error, Result, limits};
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
+/// Plain text of up to this length makes few events.
+const LIGHT_BYTES: usize = 256 << 10;
+
+/// What bounds the memory that posts take, however many come at once.
+pub(super) struct Room {
+    /// One permit for each batch on its way to the store.
+    batches: Arc<Semaphore>,
+    /// One for each byte of their bodies.
+    bytes: Arc<Semaphore>,
+    /// One for each that is being read, and another for each that may be large once it is.
+    reading: Arc<Semaphore>,
+    heavy: Arc<Semaphore>,
+}
+
+impl Default for Room {
+    fn default() -> Self {
+        let [batches, bytes, reading, heavy] = [limits::QUEUED_BATCHES, limits::QUEUED_BYTES, 2, 2]
+            .map(|permits| Arc::new(Semaphore::new(permits)));
+        Self { batches, bytes, reading, heavy }
+    }
+}
+
+fn claim(room: &Arc<Semaphore>, permits: usize) -> Result<OwnedSemaphorePermit, Refusal> {
+    Arc::clone(room).try_acquire_many_owned(permits as u32).map_err(|_| {
+        Refusal::new(
+            StatusCode::TOO_MANY_REQUESTS,
+            "the queue of batches is full",
+            "send it again after Retry-After",
+        )
+    })
+}
 
 /// What the body may not say of itself.
 #[derive(Deserialize)]
@@ -32,88 +64,112 @@ pub(super) struct Parameters {
     columns: Option<String>,
 }
 
+/// A name as its sender meant it. In a query `+` is a space to a form's encoder, and a plus to one who types it.
+fn meant(query: &str, field: &str, decoded: Option<String>) -> Result<Option<String>> {
+    let written = query.split('&').find_map(|pair| pair.strip_prefix(field)?.strip_prefix('='));
+    let Some(written) = written else { return Ok(decoded) };
+    let refuse =
+        |fault: &str| Error::value(field, written, fault, "write a plus as %2B and a space as %20, in UTF-8");
+    let is_pulsar = field == "pulsar";
+    let bare = written.strip_prefix("PSR+").filter(|_| is_pulsar).unwrap_or(written);
+    let is_sign = |at: usize| {
+        let around = bare.as_bytes().get(at.saturating_sub(4)..at + 2).unwrap_or_default();
+        is_pulsar && around.iter().filter(|byte| byte.is_ascii_digit()).count() == 5
+    };
+    if !bare.match_indices('+').all(|(at, _)| is_sign(at)) {
+        return Err(refuse("whose `+` could be a plus or a space"));
+    }
+    percent_decode_str(bare)
+        .decode_utf8()
+        .map(|name| Some(name.into_owned()))
+        .map_err(|_| refuse("which is not UTF-8"))
+}
+
 pub(super) async fn events(
     State(api): State<Arc<Api>>,
     Extension(grant): Extension<Grant>,
+    RawQuery(query): RawQuery,
     parameters: Result<Query<Parameters>, QueryRejection>,
     body: Body,
-) -> Result<Json<Value>, Refusal> {
-    let outcome = take(&api, grant, parameters?.0, body).await;
-    outcome.inspect_err(|_| {
+) -> Result<Json<Receipt>, Refusal> {
+    let outcome = async {
+        let (Query(given), query) = (parameters?, query.unwrap_or_default());
+        let options = ReadOptions {
+            unit: given.unit.or(api.reading.unit),
+            columns: given.columns.or_else(|| api.reading.columns.clone()),
+            pulsar: meant(&query, "pulsar", given.pulsar)?.or_else(|| api.reading.pulsar.clone()),
+            skip_bad: false,
+        };
+        let source = meant(&query, "source", given.source)?.as_deref().map(source_name);
+        take(&api, options, Speaker { source, bound: grant.source }, body).await
+    };
+    outcome.await.map(Json).inspect_err(|_| {
         api.counters.refused_batches.fetch_add(1, Relaxed);
     })
 }
 
-async fn take(api: &Api, grant: Grant, parameters: Parameters, body: Body) -> Result<Json<Value>, Refusal> {
+async fn take(
+    api: &Arc<Api>,
+    options: ReadOptions,
+    speaker: Speaker,
+    body: Body,
+) -> Result<Receipt, Refusal> {
     if body.size_hint().lower() > limits::BODY_BYTES {
         return Err(too_large());
     }
-    let busy = |_| {
-        Refusal::new(
-            StatusCode::TOO_MANY_REQUESTS,
-            "the queue of batches is full",
-            "send it again after Retry-After",
-        )
-    };
-    let _place = api.queue.try_acquire().map_err(busy)?;
+    let place = claim(&api.room.batches, 1)?;
     let slow = |_| {
         Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took too long to arrive", "send smaller batches")
     };
-    let bytes = tokio::time::timeout(BODY_TIMEOUT, receive(body)).await.map_err(slow)??;
-    let options = ReadOptions {
-        unit: parameters.unit.or(api.reading.unit),
-        columns: parameters.columns.or_else(|| api.reading.columns.clone()),
-        pulsar: parameters.pulsar.or_else(|| api.reading.pulsar.clone()),
-        skip_bad: false,
-    };
-    let parsed = tokio::task::spawn_blocking(move || Batch::parse(&bytes, &options)).await;
-    let mut batch = parsed
-        .map_err(|cause| failure("the batch could not be read", cause))?
-        .map_err(|error| Refusal::with_status(StatusCode::BAD_REQUEST, error))?;
-    assign_source(&mut batch, parameters.source.map(Name::from), &grant)?;
-    let warnings = std::mem::take(&mut batch.warnings);
-    let receipt = api.handle.ingest(batch).await?;
-    api.counters.duplicates.fetch_add(receipt.duplicates, Relaxed);
-    Ok(Json(
-        json!({ "accepted": receipt.accepted, "duplicates": receipt.duplicates, "withdrawn": receipt.withdrawn, "warnings": warnings }),
-    ))
+    let (bytes, space) =
+        tokio::time::timeout(BODY_TIMEOUT, receive(body, &api.room)).await.map_err(slow)??;
+    // In a task of its own, which a client that hangs up does not end: the permits last as long as the memory.
+    let api = Arc::clone(api);
+    let taking = tokio::spawn(async move {
+        // Every packed or binary format has a zero byte.
+        let is_heavy =
+            bytes.len() > LIGHT_BYTES || memchr::memchr(0, &bytes).is_some() || bytes.starts_with(b"\x1f");
+        let _held = (place, space, if is_heavy { api.room.heavy.acquire().await.ok() } else { None });
+        let reading = api.room.reading.acquire().await;
+        let delivery = tokio::task::spawn_blocking(move || Delivery::read(&bytes, &options, speaker)).await;
+        drop(reading);
+        let delivery = delivery.map_err(unread)?;
+        if let Err(error) = delivery.content {
+            return Err(Refusal::of_input(error));
+        }
+        let mut receipt = api.handle.ingest(delivery).await?;
+        api.counters.duplicates.fetch_add(receipt.duplicates, Relaxed);
+        if receipt.amended && api.reads_stream {
+            receipt
+                .warnings
+                .push("only this server is amended: send it to the stream to reach a standby".to_owned());
+        }
+        Ok(receipt)
+    });
+    taking.await.map_err(unread)?
 }
 
-async fn receive(body: Body) -> Result<Vec<u8>, Refusal> {
-    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+fn unread(cause: tokio::task::JoinError) -> Error {
+    failure("the batch could not be read", cause)
+}
+
+async fn receive(body: Body, room: &Room) -> Result<(Bytes, OwnedSemaphorePermit), Refusal> {
+    let stated = body.size_hint().lower() as usize;
+    let mut space = claim(&room.bytes, stated)?;
+    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::with_capacity(stated));
     while let Some(chunk) = chunks.next().await {
-        bytes.extend_from_slice(
-            &chunk
-                .map_err(|cause| Error::invalid(format!("the body is cut off: {cause}"), "send it again"))?,
-        );
-        if bytes.len() as u64 > limits::BODY_BYTES {
+        let chunk = chunk
+            .map_err(|cause| Error::invalid(format!("the body is cut off: {cause}"), "send it again"))?;
+        if (bytes.len() + chunk.len()) as u64 > limits::BODY_BYTES {
             return Err(too_large());
         }
+        bytes.extend_from_slice(&chunk);
+        space.merge(claim(&room.bytes, bytes.capacity().saturating_sub(space.num_permits()))?);
     }
-    Ok(bytes)
+    Ok((bytes.into(), space))
 }
 
 fn too_large() -> Refusal {
     let message = format!("the body is larger than the limit of {} MiB", limits::BODY_BYTES >> 20);
     Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message, "send it in parts, as `ptamodes send` does")
-}
-
-/// Gives events that name no source the request's or the token's, and holds a bound token to its own.
-fn assign_source(batch: &mut Batch, given: Option<Name>, grant: &Grant) -> Result<(), Refusal> {
-    let Some(default) = given.or_else(|| grant.source.clone()) else { return Ok(()) };
-    for (event, line) in &mut batch.events {
-        let Some(source) = event.source_mut() else { continue };
-        let source = source.get_or_insert_with(|| default.clone());
-        if let Some(bound) = grant.source.as_ref().filter(|bound| *bound != source) {
-            let error = Error::value(
-                "source",
-                source,
-                &format!("but the token is bound to {bound}"),
-                "use that source's own token",
-            );
-            return Err(Refusal::with_status(StatusCode::FORBIDDEN, error.at_line(*line)));
-        }
-        event.check().map_err(|error| error.at_line(*line))?;
-    }
-    Ok(())
 }

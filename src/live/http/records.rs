@@ -20,7 +20,8 @@ use tokio_stream::wrappers::ReceiverStream;
 use super::{Api, Refusal};
 use crate::coupling::Harmonics;
 use crate::formats::csv_out;
-use crate::live::store::records::{self, Rendered};
+use crate::live::store::eras;
+use crate::live::store::records::{self, Rendered, Revision};
 use crate::live::{refresh, state};
 use crate::stream::{ArrayRecord, EpochRecord};
 use crate::{Error, Result};
@@ -60,7 +61,9 @@ pub(super) async fn table(
     if [selection.from_mjd, selection.to_mjd].into_iter().flatten().any(f64::is_nan) {
         return Err(Error::invalid("from_mjd or to_mjd is not a number", "give an MJD").into());
     }
-    api.handle.settle().await?;
+    // What is stored stays readable while the disk takes nothing more, and is marked as behind the log.
+    let stale = api.handle.settle().await.is_err().then_some([("ptamodes-stale", "true")]);
+    api.handle.file.check()?;
     let media_type = match selection.format {
         Format::Json => "application/json",
         Format::Jsonl => "application/x-ndjson",
@@ -82,6 +85,7 @@ pub(super) async fn table(
     });
     Ok((
         [(header::CONTENT_TYPE, media_type)],
+        stale,
         Body::from_stream(ReceiverStream::new(body).map(Ok).chain(outcome)),
     )
         .into_response())
@@ -175,19 +179,33 @@ pub(super) async fn stream(
     let last_id = headers
         .get("last-event-id")
         .map(|id| id.to_str().ok().and_then(|id| id.parse().ok()).ok_or_else(unreadable));
-    let after = last_id.transpose()?.or(resume?.after).unwrap_or(0).max(0);
-    // An id past the end is from another store, such as before a restore: all of this one is news.
-    let after = if after > api.handle.read(records::last_sequence).await? { 0 } else { after };
+    let (last_id, given) = (last_id.transpose()?, resume?.after.unwrap_or(0).max(0));
+    let place = move |db: &Connection| match last_id {
+        Some(id) => eras::sequence(db, i64::max(id, 0)),
+        // The query may also give the `sequence` of the status.
+        None if given <= records::last_sequence(db)? => Ok(Some(given)),
+        None => eras::sequence(db, given),
+    };
+    // An id that this store did not give is from another, such as before a restore: all of this one is news.
+    let place = api.handle.read(place).await?;
+    let (after, reset) = (place.unwrap_or(0), place.is_none().then(Revision::reset));
     let pages = stream::unfold((api.handle.clone(), after), async |(handle, after)| {
         let revisions = handle.revisions_after(after).await.ok()?;
         let last = revisions.last()?.sequence;
         Some((stream::iter(revisions), (handle, last)))
     });
-    let events = pages
-        .flatten()
-        .map(|revision| sse::Event::default().id(revision.sequence.to_string()).data(revision.json));
+    let events = stream::iter(reset)
+        .chain(pages.flatten())
+        .map(|revision| sse::Event::default().id(revision.id.to_string()).data(revision.json));
     let events = stream::iter([sse::Event::default().comment("connected")]).chain(events).map(Ok::<_, Error>);
-    Ok(Sse::new(events.take_until(async move { api.stopped().await }))
-        .keep_alive(KeepAlive::default())
-        .into_response())
+    let mut tokens = api.tokens.clone();
+    tokens.mark_unchanged();
+    // A reader whose token is still good comes back, and resumes.
+    let end = async move {
+        tokio::select! {
+            () = api.stopped() => {}
+            _ = tokens.changed() => {}
+        }
+    };
+    Ok(Sse::new(events.take_until(end)).keep_alive(KeepAlive::default()).into_response())
 }

@@ -14,21 +14,26 @@ impl Refusal {
         Self(status, Error::invalid(message, help))
     }
 
-    pub(super) fn with_status(status: StatusCode, error: Error) -> Self {
-        Self(status, error)
-    }
-}
-
-impl From<Error> for Refusal {
-    fn from(error: Error) -> Self {
+    /// The request is at fault, even where the error is of reading.
+    pub(super) fn of_input(error: Error) -> Self {
         Self(
-            if error.kind() == ErrorKind::Io {
-                StatusCode::SERVICE_UNAVAILABLE
+            if error.kind() == ErrorKind::Forbidden {
+                StatusCode::FORBIDDEN
             } else {
                 StatusCode::BAD_REQUEST
             },
             error,
         )
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        if error.kind() == ErrorKind::Io {
+            Self(StatusCode::SERVICE_UNAVAILABLE, error)
+        } else {
+            Self::of_input(error)
+        }
     }
 }
 

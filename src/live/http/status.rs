@@ -12,13 +12,14 @@ use rusqlite::Connection;
 use serde_json::{Value, json};
 
 use super::{Api, Refusal};
-use crate::Result;
+use crate::live::health::Duty;
 use crate::live::sources::Sources;
 use crate::live::state::Progress;
-use crate::live::store::{META, records};
+use crate::live::store::{META, eras, records, rejected};
 use crate::live::{alerts, now, rfc3339};
 use crate::stream::Settings;
 use crate::time::Mjd;
+use crate::{Error, ErrorKind, Result};
 
 /// What is counted since the server started, and not stored.
 #[derive(Default)]
@@ -28,14 +29,23 @@ pub(super) struct Counters {
 }
 
 pub(super) async fn health(State(api): State<Arc<Api>>) -> Result<&'static str, Refusal> {
-    api.handle.fault().map_or(Ok("ok\n"), |fault| Err(fault.into()))
+    let faults = api.handle.faults();
+    let Some(first) = faults.values().next() else { return Ok("ok\n") };
+    let causes: Vec<_> = faults.values().map(Error::message).collect();
+    Err(Error::new(ErrorKind::Io, causes.join("; "))
+        .with_help(first.help().unwrap_or("see the server's log"))
+        .into())
 }
 
 pub(super) async fn status(State(api): State<Arc<Api>>) -> Result<Json<Value>, Refusal> {
     // The status is most wanted when the store cannot be written.
     let _ = api.handle.settle().await;
     let settings = api.settings.clone();
-    Ok(Json(api.handle.read(move |db| describe(db, &settings)).await?))
+    let mut status = api.handle.read(move |db| describe(db, &settings)).await?;
+    let describe = |(duty, fault): (Duty, Error)| json!({ "part": duty.name(), "error": fault.message(), "help": fault.help() });
+    status["faults"] = api.handle.faults().into_iter().map(describe).collect();
+    status["started"] = rfc3339(api.started).into();
+    Ok(Json(status))
 }
 
 fn describe(db: &Connection, settings: &Settings) -> Result<Value> {
@@ -46,20 +56,26 @@ fn describe(db: &Connection, settings: &Settings) -> Result<Value> {
             "watermark_mjd": source.watermark(grid.lateness_ns).map(Mjd::days),
             "newest_mjd": source.newest.map(Mjd::days),
             "idle": source.idle,
+            "retired": source.retired.is_some(),
             "last_seen": rfc3339(source.last_seen),
             "silent_s": (now() - source.last_seen).round(),
             "events": source.events,
         })
     });
+    let [rejected_ever, rejected, _] = rejected::counts(db)?;
     Ok(json!({
         "version": env!("CARGO_PKG_VERSION"),
         "settings": settings,
         "events": progress.events,
+        "changes": progress.changes,
         "sequence": records::last_sequence(db)?,
+        "last_event_id": eras::id(db, records::last_sequence(db)?)?,
         "watermark_mjd": progress.watermark.map(Mjd::days),
         "closed_before_mjd": progress.watermark.map(|watermark| grid.start(grid.epoch(watermark)).days()),
         "nats_sequence": progress.nats_sequence,
-        "rejected": db.query_row("SELECT count(*) FROM rejected", [], |row| row.get::<_, i64>(0))?,
+        "nats_lost": progress.nats_lost,
+        "rejected": rejected,
+        "rejected_ever": rejected_ever,
         "sources": sources.collect::<Vec<_>>(),
         "alerts": records::newest(db, "alert", 50)?,
     }))
@@ -67,16 +83,7 @@ fn describe(db: &Connection, settings: &Settings) -> Result<Value> {
 
 /// The last JetStream messages that were set aside.
 pub(super) async fn rejected(State(api): State<Arc<Api>>) -> Result<Json<Vec<Value>>, Refusal> {
-    let read = |db: &Connection| {
-        let mut select = db.prepare("SELECT sequence, time, reason, substr(payload, 1, 2000) FROM rejected ORDER BY sequence DESC LIMIT 100")?;
-        let rows = select.query_map([], |row| {
-            let (sequence, time, reason): (i64, String, String) = (row.get(0)?, row.get(1)?, row.get(2)?);
-            let start = String::from_utf8_lossy(row.get_ref(3)?.as_bytes_or_null()?.unwrap_or_default());
-            Ok(json!({ "sequence": sequence, "time": time, "reason": reason, "payload_start": start }))
-        });
-        Ok(rows?.collect::<Result<_, _>>()?)
-    };
-    Ok(Json(api.handle.read(read).await?))
+    Ok(Json(api.handle.read(rejected::newest).await?))
 }
 
 /// Prometheus's text format.
@@ -103,8 +110,9 @@ fn label(name: &str, value: &str) -> String {
     format!("{{{name}=\"{}\"}}", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
 }
 
-pub(super) async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResponse, Refusal> {
-    let Json(status) = status(State(Arc::clone(&api))).await?;
+pub(super) async fn metrics(State(api): State<Arc<Api>>) -> impl IntoResponse {
+    // Where the store cannot be read, the health alone is given.
+    let Json(status) = status(State(Arc::clone(&api))).await.unwrap_or_default();
     let read = |db: &Connection| {
         let mut count = db.prepare(
             "SELECT count(*) FROM records WHERE key BETWEEN 'alert:' || ?1 || ':' AND 'alert:' || ?1 || ';'",
@@ -114,9 +122,12 @@ pub(super) async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResp
         });
         Ok((alerts.collect::<Result<Vec<_>>>()?, records::newest(db, "epoch", 1)?.pop().unwrap_or_default()))
     };
-    let (alerts, epoch) = api.handle.read(read).await?;
-    let mut out = Exposition::default();
-    out.single("healthy", "Whether the last write to the store succeeded.", api.handle.fault().is_none());
+    let (alerts, epoch) = api.handle.read(read).await.unwrap_or_default();
+    let (mut out, faults) = (Exposition::default(), api.handle.faults());
+    out.single("healthy", "Whether nothing is stuck.", faults.is_empty());
+    let stuck = Duty::ALL.map(|(duty, name)| (label("part", name), faults.contains_key(&duty).into()));
+    out.family("fault", "Whether each part is stuck.", stuck);
+    out.single("wal_bytes", "The size of the store's WAL.", api.handle.file.wal_bytes());
     out.single(
         "duplicates_total",
         "Repeated events posted since the start.",
@@ -131,7 +142,9 @@ pub(super) async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResp
     for (name, key, help) in [
         ("events_total", "events", "Events in the log."),
         ("records_total", "sequence", "Revisions of records, and alerts."),
-        ("rejected_messages_total", "rejected", "JetStream messages set aside."),
+        ("rejected_messages_total", "rejected_ever", "JetStream messages set aside."),
+        ("set_aside_messages", "rejected", "Those of them not taken since."),
+        ("lost_messages_total", "nats_lost", "JetStream messages that were gone before they were read."),
         ("watermark_mjd", "watermark_mjd", "The watermark of all sources together."),
     ] {
         out.single(name, help, status[key].clone());
@@ -163,5 +176,5 @@ pub(super) async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResp
     ] {
         out.single(&format!("epoch_{key}"), &format!("The last closed epoch's {key}."), epoch[key].clone());
     }
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], out.0))
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], out.0)
 }

@@ -1,15 +1,20 @@
 //! NATS JetStream, between sites and machines.
 
 mod bridge;
+mod consume;
+mod records;
+mod streams;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use async_nats::jetstream::stream::{Config, RetentionPolicy, StorageType, Stream};
 use async_nats::jetstream::{self, Context};
 use async_nats::{ConnectErrorKind, ConnectOptions, ServerAddr};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::Value;
 
 pub(super) use self::bridge::Bridge;
+use self::streams::Found;
 use super::failure;
 use crate::{Error, Result};
 
@@ -97,62 +102,6 @@ impl NatsOptions {
         })?;
         Ok(jetstream::new(client))
     }
-
-    pub(super) async fn events_stream(&self, context: &Context) -> Result<Stream> {
-        self.stream(context, self.nats_stream.clone(), vec![self.subject("events"), self.subject("events.>")])
-            .await
-    }
-
-    async fn records_stream(&self, context: &Context) -> Result<Stream> {
-        self.stream(
-            context,
-            format!("{}_RECORDS", self.nats_stream),
-            vec![self.subject("records.>"), self.subject("rejected")],
-        )
-        .await
-    }
-
-    /// Makes the stream, or checks the one there: `get_or_create_stream` does not compare settings.
-    async fn stream(&self, context: &Context, name: String, subjects: Vec<String>) -> Result<Stream> {
-        let wanted = Config { name, subjects, num_replicas: self.nats_replicas.into(), ..Config::default() };
-        let stream = context.get_or_create_stream(wanted.clone()).await.map_err(|cause| {
-            failure(&format!("the stream {} cannot be opened", wanted.name), cause).with_help(
-                "run NATS 2.10 or later with JetStream on, and with at least --nats-replicas servers",
-            )
-        })?;
-        let found = &stream.cached_info().config;
-        let captured = |subject: &String| {
-            found.subjects.iter().any(|known| {
-                known == subject || known.strip_suffix('>').is_some_and(|stem| subject.starts_with(stem))
-            })
-        };
-        let faults = [
-            (!captured(&wanted.subjects[0]), format!("does not take the subject {}", wanted.subjects[0])),
-            (found.storage != StorageType::File, "is kept in memory".to_owned()),
-            (found.retention != RetentionPolicy::Limits, "drops messages once they are read".to_owned()),
-            (
-                found.num_replicas < wanted.num_replicas,
-                format!("has {} replicas, not {}", found.num_replicas, wanted.num_replicas),
-            ),
-        ];
-        if let Some((_, fault)) = faults.iter().find(|(is_so, _)| *is_so) {
-            return Err(Error::invalid(
-                format!("the stream {} {fault}", wanted.name),
-                "change it in NATS, or choose another --nats-stream",
-            ));
-        }
-        if !found.max_age.is_zero()
-            || found.max_bytes > 0
-            || found.max_messages > 0
-            || found.max_messages_per_subject > 0
-        {
-            tracing::warn!(
-                "the stream {} discards old messages, which a new or stopped server would miss",
-                wanted.name
-            );
-        }
-        Ok(stream)
-    }
 }
 
 fn with_credentials(options: ConnectOptions, path: &std::path::Path) -> Result<ConnectOptions> {
@@ -169,25 +118,44 @@ fn with_credentials(options: ConnectOptions, path: &std::path::Path) -> Result<C
     })
 }
 
-/// Publishes, and waits for the stream to have the message. One with an `id` is taken only once.
+/// Publishes, and waits for the stream to have the message. One with a `Nats-Msg-Id` is taken only once.
 pub(super) async fn publish(
     context: &Context,
     subject: String,
-    id: Option<String>,
+    headers: &[(&'static str, String)],
     payload: Vec<u8>,
 ) -> Result<()> {
-    let mut headers = async_nats::HeaderMap::new();
-    if let Some(id) = id {
-        headers.insert(async_nats::header::NATS_MESSAGE_ID, id);
-    }
+    let mut map = async_nats::HeaderMap::new();
+    headers.iter().for_each(|(name, value)| map.insert(*name, value.as_str()));
     let unheard = |cause| {
-        failure("JetStream did not take a message", cause).with_help("check that the NATS servers run")
+        failure("JetStream did not take a message", cause)
+            .with_help("check that the NATS servers run, and have room")
     };
     context
-        .publish_with_headers(subject, headers, payload.into())
+        .publish_with_headers(subject, map, payload.into())
         .await
         .map_err(unheard)?
         .await
         .map(drop)
         .map_err(unheard)
+}
+
+/// The time, in nanoseconds since 1970, and the headers of the message that `which` asks for.
+async fn stored_message(context: &Context, stream: &Found, which: Value) -> Result<Option<(i64, String)>> {
+    /// Of nats-server's server/errors.json.
+    const NO_MESSAGE_FOUND: u64 = 10037;
+    let unread =
+        |cause: &dyn std::fmt::Display| failure(&format!("the stream {} cannot be read", stream.name), cause);
+    let answer: Value = context
+        .request(format!("STREAM.MSG.GET.{}", stream.name), &which)
+        .await
+        .map_err(|cause| unread(&cause))?;
+    if answer["error"]["err_code"] == NO_MESSAGE_FOUND {
+        return Ok(None);
+    }
+    let text = |key: &str| answer["message"][key].as_str().unwrap_or_default();
+    let time = chrono::DateTime::parse_from_rfc3339(text("time"))
+        .map_err(|_| unread(&answer["error"]["description"]))?;
+    let headers = BASE64_STANDARD.decode(text("hdrs")).unwrap_or_default();
+    Ok(Some((time.timestamp_nanos_opt().unwrap_or(0), String::from_utf8_lossy(&headers).into_owned())))
 }

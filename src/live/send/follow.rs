@@ -1,114 +1,218 @@
-//! Watches a folder by polling, which also works on the network disks that observatories use.
+//! Keeps a server equal to a folder, by polling, which also works on the network disks that observatories use.
+//!
+//! The server remembers which events each file holds, so the follower needs no memory of earlier runs.
+
+mod watched;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
+use self::watched::{SETTLE, Update, Watched};
+use super::link::OF_THE_LINK;
+use super::outbox::Lines;
 use super::{Outbox, Sender};
+use crate::live::parcel::{Order, Section};
+use crate::live::place_name;
 use crate::pipeline::{Files, Models};
-use crate::stream::Event;
-use crate::{Error, Result};
+use crate::{ErrorKind, Result};
 
-const POLL: Duration = Duration::from_millis(500);
-/// A file that stays unreadable this long is at fault, and no longer just half written.
-const PATIENCE: Duration = Duration::from_secs(2);
+const POLL: Duration = Duration::from_millis(250);
+/// How often to ask whether the server or the stream is still the one that was sent to.
+const ASK_EVERY: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
-struct Watched {
-    /// Its length and time of change when last read.
-    stamp: Option<(u64, SystemTime)>,
-    /// How many of its events have been sent, and a hash of them.
-    sent: (usize, u64),
-    /// What to say if it does not change again, and since when.
-    complaint: Option<(String, Instant)>,
+struct Follower<'a> {
+    sender: Sender,
+    outbox: &'a mut Outbox,
+    folder: &'a Path,
+    /// What the server knows the folder by.
+    name: String,
+    watched: BTreeMap<PathBuf, Watched>,
+    /// When to tell the server which files there are, if it may have others.
+    list_due: Option<Instant>,
+    /// The par files, and when each was written.
+    pars: Vec<(PathBuf, Option<SystemTime>)>,
+    /// What tells the server's run or the stream from another, and when that was asked.
+    peer: (Option<String>, Instant),
+    said: String,
 }
 
-pub(super) fn run(sender: &mut Sender, folder: &Path, outbox: &mut Outbox) -> Result<()> {
-    let (mut watched, mut pars) = (BTreeMap::<PathBuf, Watched>::new(), Vec::new());
-    let mut files = Files::in_folder(folder, &sender.inputs)?;
-    tracing::info!("following {}", folder.display());
-    files.warning().iter().for_each(|warning| tracing::warn!("{warning}"));
-    loop {
-        if files.pars != pars
-            && let Ok(models) =
-                Models::load(&sender.inputs, &files).inspect_err(|error| tracing::warn!("{error}"))
-        {
-            (sender.catalogue, pars) = (models.catalogue, files.pars.clone());
+impl Sender {
+    /// Sends the files in `folder` as they appear and change, until interrupted.
+    pub(crate) fn follow(self, folder: &Path, name: Option<String>, outbox: &mut Outbox) -> Result<()> {
+        let files = Files::in_folder(folder, &self.inputs)?;
+        let name = format!(
+            "{}/{}",
+            name.map_or_else(|| place_name(folder), Ok)?,
+            self.source.as_deref().unwrap_or_default()
+        );
+        tracing::info!("following {}", folder.display());
+        files.warning().iter().for_each(|warning| tracing::warn!("{warning}"));
+        let (peer, list_due) = ((outbox.link.peer(), Instant::now()), Some(Instant::now() + SETTLE));
+        let (watched, pars, said) = Default::default();
+        let mut follower =
+            Follower { sender: self, outbox, folder, name, watched, list_due, pars, peer, said };
+        loop {
+            // A folder that is away for a moment will be back. One that is empty may be a disk that is not mounted.
+            match Files::in_folder(folder, &follower.sender.inputs) {
+                Ok(files) if !files.events.is_empty() => follower.round(&files)?,
+                Ok(_) if follower.watched.is_empty() => {}
+                Ok(_) => follower.say(format!(
+                    "{} has no files of events: the server keeps what it had",
+                    folder.display()
+                )),
+                Err(error) => follower.say(error.to_string()),
+            }
+            std::thread::sleep(POLL);
         }
-        watched.retain(|path, _| files.events.binary_search(path).is_ok());
-        for path in &files.events {
-            let file = watched.entry(path.clone()).or_default();
-            let stamp = path.metadata().and_then(|about| Ok((about.len(), about.modified()?))).ok();
-            if std::mem::replace(&mut file.stamp, stamp) != stamp {
-                let complaint = catch_up(sender, path, &mut file.sent, outbox)?;
-                file.complaint = complaint.map(|complaint| (complaint, Instant::now()));
-            } else if let Some((complaint, _)) =
-                file.complaint.take_if(|(_, since)| since.elapsed() >= PATIENCE)
-            {
-                tracing::warn!("{complaint}");
+    }
+}
+
+impl Follower<'_> {
+    fn say(&mut self, complaint: String) {
+        if self.said != complaint {
+            tracing::warn!("{complaint}");
+            self.said = complaint;
+        }
+    }
+
+    fn round(&mut self, files: &Files) -> Result<()> {
+        self.check_peer();
+        self.check_pars(files);
+        self.check_names(files);
+        let mut updates = Vec::new();
+        // While a file is gone, a new one may be the same under another name, and the two changes go together.
+        let listing = self.list_due.is_some_and(|due| {
+            let waits = |file: &Watched| !(file.is_known() || file.is_settled());
+            due <= Instant::now() && (due.elapsed() > 4 * SETTLE || !self.watched.values().any(waits))
+        });
+        for (path, file) in &mut self.watched {
+            if file.is_known() || listing || self.list_due.is_none() {
+                updates.extend(file.update(&self.sender, path)?.map(|update| (path.clone(), update)));
             }
         }
-        std::thread::sleep(POLL);
-        // A folder that is away for a moment will be back.
-        files = Files::in_folder(folder, &sender.inputs)
-            .inspect_err(|error| tracing::warn!("{error}"))
-            .unwrap_or(files);
-    }
-}
-
-/// Sends what is new in one file, and gives what is wrong with the rest of it.
-fn catch_up(
-    sender: &Sender,
-    path: &Path,
-    sent: &mut (usize, u64),
-    outbox: &mut Outbox,
-) -> Result<Option<String>> {
-    let name = path.display().to_string();
-    let bytes = match std::fs::read(path) {
-        Ok(bytes) => bytes,
-        Err(cause) => return Ok(Some(Error::io(path, cause).to_string())),
-    };
-    // A last line with no end may still be being written. Other files are only whole or broken.
-    let by_lines = !(bytes.contains(&0) || bytes.trim_ascii_start().starts_with(b"["));
-    let whole = if by_lines {
-        bytes.iter().rposition(|byte| b"\r\n".contains(byte)).map_or(0, |end| end + 1)
-    } else {
-        bytes.len()
-    };
-    let mut events = Vec::new();
-    let read = sender.read(&bytes[..whole], &name, |event| {
-        events.push(event);
-        Ok(())
-    });
-    let hash = |count: usize| fingerprint(events.iter().take(count).map(|outgoing| &outgoing.event));
-    let known = if hash(sent.0) == sent.1 { sent.0 } else { 0 };
-    let all = (events.len(), hash(events.len()));
-    match events
-        .into_iter()
-        .skip(known)
-        .try_for_each(|event| outbox.push(event))
-        .and_then(|()| outbox.flush())
-    {
-        // One file's refusal must not stop the others. Any other is of the link, and stops them all.
-        Err(error) if error.file().is_some() => return Ok(Some(error.to_string())),
-        outcome => outcome?,
-    }
-    if all.0 > known {
-        tracing::info!("{name}: {} events sent", all.0 - known);
-    }
-    *sent = all;
-    Ok(match read {
-        Err(error) => Some(error.to_string()),
-        Ok(_) if whole < bytes.trim_ascii_end().len() => {
-            Some(format!("{name}: its last line has no end, and waits for one"))
+        if self.outbox.link.is_jetstream() {
+            // JetStream tells of no refusal, so a file goes with others only if it may well depend on them.
+            let is_alone =
+                |(path, update): &mut (PathBuf, Update)| !(update.whole && self.watched[path].is_known());
+            for alone in updates.extract_if(.., is_alone).collect::<Vec<_>>() {
+                self.deliver(vec![alone], false)?;
+            }
         }
-        Ok(warnings) => (!warnings.is_empty()).then(|| warnings.join("\nwarning: ")),
-    })
-}
+        self.deliver(updates, listing)
+    }
 
-fn fingerprint<'a>(events: impl Iterator<Item = &'a Event>) -> u64 {
-    use std::hash::Hasher;
-    let mut hasher = std::hash::DefaultHasher::new();
-    events.for_each(|event| hasher.write(&postcard::to_stdvec(event).unwrap_or_default()));
-    hasher.finish()
+    /// Has everything sent again to a server that may have been restored, or a stream that was purged or made anew.
+    fn check_peer(&mut self) {
+        if self.peer.1.elapsed() < ASK_EVERY {
+            return;
+        }
+        self.peer.1 = Instant::now();
+        let Some(peer) = self.outbox.link.peer() else { return };
+        if self.peer.0.replace(peer) != self.peer.0 {
+            self.watched.values_mut().for_each(|file| file.doubt(true));
+            self.list_due = Some(Instant::now());
+        }
+    }
+
+    /// Par files give the TOAs their positions, so a change to one is a change to them.
+    fn check_pars(&mut self, files: &Files) {
+        let written =
+            |path: &PathBuf| (path.clone(), path.metadata().and_then(|about| about.modified()).ok());
+        let pars: Vec<_> = files.pars.iter().map(written).collect();
+        if pars == self.pars {
+            return;
+        }
+        match Models::load(&self.sender.inputs, files) {
+            Ok(models) => {
+                (self.sender.catalogue, self.pars) = (models.catalogue, pars);
+                self.watched.values_mut().for_each(|file| file.doubt(false));
+            }
+            Err(error) => self.say(error.to_string()),
+        }
+    }
+
+    fn check_names(&mut self, files: &Files) {
+        let mut before = std::mem::take(&mut self.watched);
+        let kept: Vec<_> = files.events.iter().map(|path| before.remove(path)).collect();
+        if !before.is_empty() {
+            self.list_due = self.list_due.or(Some(Instant::now() + SETTLE));
+        }
+        for (path, file) in files.events.iter().zip(kept) {
+            let new = || if self.list_due.is_none() { Watched::new().empty() } else { Watched::new() };
+            self.watched.entry(path.clone()).or_insert(file.unwrap_or_else(new)).look(path);
+        }
+    }
+
+    fn relative(&self, path: &Path) -> String {
+        path.strip_prefix(self.folder).unwrap_or(path).to_string_lossy().into_owned()
+    }
+
+    /// Sends the updates as one change, less any that are refused. With `listing`, the files that have gone are part of it.
+    fn deliver(&mut self, mut updates: Vec<(PathBuf, Update)>, mut listing: bool) -> Result<()> {
+        let (began, mut refused) = (Instant::now(), Vec::new());
+        while listing || !updates.is_empty() {
+            let error = match self.send(&updates, listing) {
+                Ok(()) => break,
+                // One file's refusal must not stop the others. One of the link stops them all.
+                Err(error) if error.kind() == ErrorKind::Io || error.field() == Some(OF_THE_LINK) => {
+                    return Err(error);
+                }
+                Err(error) => error,
+            };
+            let at_fault =
+                updates.iter().position(|(path, _)| error.file() == Some(&*path.display().to_string()));
+            // A refusal of no line is of something taken away.
+            let at_fault =
+                at_fault.or_else(|| updates.iter().position(|(_, update)| update.whole).filter(|_| !listing));
+            // A refused file may be a gone one under a new name, which must then stand in for it.
+            if listing && at_fault.is_none_or(|place| !self.watched[&updates[place].0].is_known()) {
+                (listing, self.list_due) = (false, Some(Instant::now() + SETTLE.max(20 * began.elapsed())));
+                if at_fault.is_none() {
+                    self.say(format!("the files that have gone cannot be withdrawn: {error}"));
+                    continue;
+                }
+            }
+            let (path, _) = updates.remove(at_fault.unwrap_or(0));
+            refused.push((error.in_file(path.display()), path));
+        }
+        // At the same time, since they may only be right together.
+        for (error, path) in refused {
+            self.watched.entry(path).and_modify(|file| file.refused(&error, began.elapsed()));
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, updates: &[(PathBuf, Update)], listing: bool) -> Result<()> {
+        let (mut lines, mut files) = (Lines::default(), Vec::new());
+        for (path, Update { events, whole, unsure, .. }) in updates {
+            events.iter().try_for_each(|event| lines.push(event))?;
+            files.push(Section {
+                name: self.relative(path),
+                whole: *whole,
+                unsure: *unsure,
+                events: events.len() as u64,
+            });
+        }
+        let present = listing.then(|| self.watched.keys().map(|path| self.relative(path)).collect());
+        let receipt =
+            self.outbox.parcel(&Order::Follow { folder: self.name.clone(), files, present }, &lines)?;
+        self.list_due.take_if(|_| listing);
+        for (path, update) in updates {
+            self.watched.entry(path.clone()).and_modify(|file| file.taken(update));
+            tracing::info!(
+                "{}: {} events sent",
+                path.display(),
+                update.events.len() - usize::from(update.unsure)
+            );
+        }
+        if receipt.removed > 0 {
+            tracing::warn!(
+                "{} events are withdrawn, since no file in {} holds them now",
+                receipt.removed,
+                self.folder.display()
+            );
+        }
+        Ok(())
+    }
 }

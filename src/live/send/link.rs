@@ -8,11 +8,14 @@ use serde_json::Value;
 use tokio::runtime::Runtime;
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
-use crate::live::ingest::Receipt;
+use crate::live::batch::Receipt;
 use crate::live::{NatsOptions, failure, nats};
 use crate::{Error, Result};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// The field of an error that no change to the events would mend.
+pub(super) const OF_THE_LINK: &str = "--to";
 
 /// Where batches go.
 pub(crate) struct Destination<'a> {
@@ -25,19 +28,40 @@ pub(crate) struct Destination<'a> {
 
 pub(crate) enum Link {
     Http { agent: ureq::Agent, url: String, token: Option<String> },
-    Nats { context: Option<Box<Context>>, runtime: Box<Runtime>, url: String, options: NatsOptions },
+    Nats(Box<Stream>),
 }
+
+pub(crate) struct Stream {
+    connected: Option<(Context, usize)>,
+    runtime: Runtime,
+    url: String,
+    options: NatsOptions,
+}
+
+/// An error of kind `Io` may pass, after the pause with it.
+pub(super) struct Failed {
+    pub(super) error: Error,
+    pub(super) pause: Duration,
+}
+
+impl From<Error> for Failed {
+    fn from(error: Error) -> Self {
+        Self { error, pause: Duration::ZERO }
+    }
+}
+
+pub(super) type Attempt<T> = Result<T, Failed>;
 
 impl Link {
     pub(crate) fn new(to: Destination) -> Result<Self> {
         crate::live::choose_tls();
         match to.url.split_once("://") {
-            Some(("nats" | "tls", _)) => Ok(Self::Nats {
-                context: None,
-                runtime: Box::new(Runtime::new()?),
+            Some(("nats" | "tls", _)) => Ok(Self::Nats(Box::new(Stream {
+                connected: None,
+                runtime: Runtime::new()?,
                 url: to.url.to_owned(),
                 options: to.nats,
-            }),
+            }))),
             Some(("http" | "https", _)) if to.url.parse::<ureq::http::Uri>().is_ok() => {
                 let mut config = ureq::Agent::config_builder()
                     .http_status_as_error(false)
@@ -52,8 +76,7 @@ impl Link {
                         RootCerts::new_with_certs(&[Certificate::from_pem(&pem).map_err(unreadable)?]);
                     config = config.tls_config(TlsConfig::builder().root_certs(roots).build());
                 }
-                let url =
-                    format!("{}/v1/events", to.url.trim_end_matches('/').trim_end_matches("/v1/events"));
+                let url = to.url.trim_end_matches('/').trim_end_matches("/v1/events").to_owned();
                 Ok(Self::Http { agent: config.build().into(), url, token: to.token })
             }
             _ => Err(Error::invalid(
@@ -64,51 +87,85 @@ impl Link {
     }
 
     pub(crate) fn is_jetstream(&self) -> bool {
-        matches!(self, Self::Nats { .. })
+        matches!(self, Self::Nats(_))
     }
 
-    /// Sends `lines`, which hold `count` events. An error of kind `Io` may pass, after the pause with it.
-    pub(super) fn send(&mut self, lines: &[u8], count: u64) -> Result<Receipt, (Error, Duration)> {
+    /// The most bytes in one batch.
+    pub(super) fn capacity(&mut self) -> Attempt<usize> {
         match self {
-            Self::Http { agent, url, token } => post(agent, url, token.as_deref(), lines),
-            Self::Nats { context, runtime, url, options } => {
-                let publish = async {
-                    let connected = match context {
-                        Some(context) => context,
-                        None => {
-                            let fresh = options.connect(url).await?;
-                            options.events_stream(&fresh).await?;
-                            context.insert(Box::new(fresh))
-                        }
-                    };
-                    // With no id: a message that was set aside must get through when sent again.
-                    nats::publish(connected, options.subject("events"), None, lines.to_vec()).await
-                };
-                runtime
-                    .block_on(publish)
-                    .map(|()| Receipt { accepted: count, ..Receipt::default() })
-                    .map_err(|error| (error, Duration::ZERO))
+            Self::Http { .. } => Ok(nats::PAYLOAD_BYTES),
+            Self::Nats(stream) => stream.with(async |_, capacity, _| Ok(capacity)),
+        }
+    }
+
+    /// Sends one body or message. JetStream gives no receipt, and takes one with an `id` only once.
+    pub(super) fn send(&mut self, payload: &[u8], id: Option<String>) -> Attempt<Option<Receipt>> {
+        match self {
+            Self::Http { agent, url, token } => post(agent, url, token.as_deref(), payload).map(Some),
+            Self::Nats(stream) => stream.with(async |context, _, options| {
+                let headers = id.map(|id| ("Nats-Msg-Id", id));
+                nats::publish(context, options.subject("events"), headers.as_slice(), payload.to_vec())
+                    .await
+                    .map(|()| None)
+            }),
+        }
+    }
+
+    /// Something that changes whenever the other end may have lost what it took, if it can be asked.
+    pub(super) fn peer(&mut self) -> Option<String> {
+        match self {
+            Self::Http { agent, url, token } => {
+                let request = authorised(agent.get(format!("{url}/v1/status")), token.as_deref());
+                let status: Value =
+                    serde_json::from_reader(request.call().ok()?.into_body().into_reader()).ok()?;
+                status["started"].as_str().map(str::to_owned)
             }
+            Self::Nats(stream) => stream
+                .with(async |context, _, options| {
+                    options
+                        .events_stream(context)
+                        .await
+                        .map(|found| format!("{} {}", found.created(), found.first()))
+                })
+                .ok(),
         }
     }
 }
 
-fn post(
-    agent: &ureq::Agent,
-    url: &str,
-    token: Option<&str>,
-    lines: &[u8],
-) -> Result<Receipt, (Error, Duration)> {
+impl Stream {
+    /// Runs `work` on the connection, with the capacity of a message. After a failure the next one checks the stream anew.
+    fn with<T>(&mut self, work: impl AsyncFnOnce(&Context, usize, &NatsOptions) -> Result<T>) -> Attempt<T> {
+        let Self { connected, runtime, url, options } = self;
+        let outcome: Result<T> = runtime.block_on(async {
+            let (context, capacity) = match connected.take() {
+                Some(connected) => connected,
+                None => {
+                    let context = options.connect(url).await?;
+                    let capacity = options.events_stream(&context).await?.checked()?.capacity(&context);
+                    (context, capacity)
+                }
+            };
+            work(&context, capacity, options).await.inspect(|_| *connected = Some((context, capacity)))
+        });
+        Ok(outcome.map_err(|error| error.with_field(OF_THE_LINK))?)
+    }
+}
+
+fn authorised<B>(request: ureq::RequestBuilder<B>, token: Option<&str>) -> ureq::RequestBuilder<B> {
+    token
+        .into_iter()
+        .fold(request, |request, token| request.header("authorization", format!("Bearer {token}")))
+}
+
+fn post(agent: &ureq::Agent, url: &str, token: Option<&str>, lines: &[u8]) -> Attempt<Receipt> {
     let help = "check --to, and that the server runs; sending again is safe";
     let unreached = |cause: ureq::Error| {
         let untrusted = cause.to_string().contains("certificate");
         let help = if untrusted { "check --to, and name a private authority with --ca" } else { help };
-        (failure("the server cannot be reached", cause).with_help(help), Duration::ZERO)
+        failure("the server cannot be reached", cause).with_help(help)
     };
-    let mut request = agent.post(url).content_type("application/x-ndjson");
-    if let Some(token) = token {
-        request = request.header("authorization", format!("Bearer {token}"));
-    }
+    let request =
+        authorised(agent.post(format!("{url}/v1/events")), token).content_type("application/x-ndjson");
     let mut response = request.send(lines).map_err(unreached)?;
     let status = response.status();
     let pause = response
@@ -131,7 +188,10 @@ fn post(
         failure("the server did not take a batch", message).with_help(help)
     } else {
         let error = Error::invalid(message, answer["help"].as_str().unwrap_or("check --to"));
+        // Any other refusal is of the sender, whatever it sends.
+        let of_events = status == 400 || (status == 403 && answer["field"].is_string());
+        let error = if of_events { error } else { error.with_field(OF_THE_LINK) };
         answer["line"].as_u64().into_iter().fold(error, Error::at_line)
     };
-    Err((error, Duration::from_secs(pause.into())))
+    Err(Failed { error, pause: Duration::from_secs(pause.into()) })
 }

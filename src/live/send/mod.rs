@@ -3,22 +3,20 @@
 mod follow;
 mod link;
 mod outbox;
+mod replace;
 
-use std::collections::BTreeMap;
 use std::io::Read;
-use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, sync_channel};
 use std::time::{Duration, Instant};
 
 pub(crate) use self::link::{Destination, Link};
 pub(crate) use self::outbox::Outbox;
 use self::outbox::Outgoing;
-use super::now;
-use crate::formats::{self, Receiver};
+use crate::formats::{self, Receiver, Understood};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Files, InputFile, Inputs, Models};
 use crate::sky::Catalogue;
-use crate::stream::{Event, Retract};
+use crate::stream::Event;
 use crate::time::DAY_S;
 use crate::{Error, ErrorKind, Name, Result};
 
@@ -77,25 +75,26 @@ impl Sender {
         Ok(Self { inputs, files, catalogue: models.catalogue, source, version })
     }
 
-    /// Reads one file, and gives its warnings.
+    /// Reads one file.
     fn read(
         &self,
         bytes: impl Read,
         name: &str,
         take: impl FnMut(Outgoing) -> Result<()>,
-    ) -> Result<Vec<String>> {
+    ) -> Result<Understood> {
         let mut receiver = Completing { sender: self, file: name.into(), warnings: Vec::new(), take };
         let understood = formats::read(bytes, name, &self.inputs.reading, &mut receiver)?;
         receiver.warnings.extend(understood.warnings.iter().map(|warning| format!("{name}: {warning}")));
-        Ok(receiver.warnings)
+        Ok(Understood { warnings: receiver.warnings, ..understood })
     }
 
     fn read_all(&self, mut take: impl FnMut(Outgoing) -> Result<()>) -> Result<Vec<String>> {
         self.files.require_events()?;
         let mut warnings = Vec::new();
         for path in &self.files.events {
-            warnings
-                .extend(InputFile::read(path, "events", |bytes, name| self.read(bytes, name, &mut take))?.0);
+            warnings.extend(
+                InputFile::read(path, "events", |bytes, name| self.read(bytes, name, &mut take))?.0.warnings,
+            );
         }
         warnings.dedup();
         Ok(warnings)
@@ -160,43 +159,5 @@ impl Sender {
             outbox.push(outgoing)?;
         }
         outbox.flush()
-    }
-
-    /// Withdraws each pulsar's earlier series, and sends this one under a higher version.
-    pub(crate) fn replace(mut self, outbox: &mut Outbox) -> Result<()> {
-        // The time orders one source's refits without asking a server, which JetStream could not.
-        let stamp = self.version.is_none().then(|| now().ceil());
-        self.version = self.version.or(stamp.map(|seconds| seconds as u32));
-        let events = self.gather()?;
-        let mut series = BTreeMap::new();
-        for outgoing in &events {
-            if let Event::Toa(toa) = &outgoing.event {
-                let (lowest, _) = series
-                    .entry((toa.source.clone(), self.catalogue.key(&toa.pulsar)))
-                    .or_insert((toa.version, outgoing));
-                *lowest = toa.version.min(*lowest);
-            }
-        }
-        // The old series goes first: for a moment too little is counted, never too much.
-        for ((source, pulsar), (version, first)) in series {
-            tracing::info!(
-                "{pulsar} is now at version {version}: send its later TOAs with --series-version {version}"
-            );
-            outbox.push(Outgoing {
-                event: Retract::series(source, pulsar, Some(version)).into(),
-                ..first.clone()
-            })?;
-        }
-        let sent = events.into_iter().try_for_each(|event| outbox.push(event)).and_then(|()| outbox.flush());
-        // The next replacement must fall in a later second.
-        std::thread::sleep(
-            Duration::try_from_secs_f64(stamp.map_or(0.0, |stamp| stamp - now() + 0.001)).unwrap_or_default(),
-        );
-        sent
-    }
-
-    /// Sends the files in `folder` as they appear and grow, until interrupted.
-    pub(crate) fn follow(mut self, folder: &Path, outbox: &mut Outbox) -> Result<()> {
-        follow::run(&mut self, folder, outbox)
     }
 }

@@ -1,10 +1,11 @@
 //! The table of events.
 
 use std::ops::{ControlFlow, Range};
+use std::sync::LazyLock;
 
 use foldhash::HashSet;
 use rusqlite::types::ValueRef;
-use rusqlite::{CachedStatement, Connection, Row, params};
+use rusqlite::{CachedStatement, Connection, OptionalExtension, Row, params};
 use sha2::{Digest, Sha256};
 
 use crate::sky::Direction;
@@ -12,8 +13,8 @@ use crate::stream::{Event, Join, Leave, Retract, Toa, Watermark};
 use crate::time::Mjd;
 use crate::{Name, Result};
 
-const SELECT: &str = "SELECT mjd_ns, kind, pulsar, residual_s, error_s, freq_mhz, backend, source, id, version, \
-                      weight, ra_deg, dec_deg, withdrawn FROM events";
+const COLUMNS: &str = "mjd_ns, kind, pulsar, residual_s, error_s, freq_mhz, backend, source, id, version, \
+                       weight, ra_deg, dec_deg, withdrawn";
 
 /// Where retractions, which have no time, are filed.
 pub(in crate::live) const TIMELESS: Range<Mjd> = Mjd::from_ns(0)..Mjd::from_ns(1);
@@ -21,6 +22,34 @@ pub(in crate::live) const ALL_TIME: Range<Mjd> = Mjd::from_ns(0)..Mjd::from_ns(i
 
 /// An event, and whether a correction or a retraction of its id has replaced it.
 pub(in crate::live) type Logged = (Event, bool);
+
+/// What tells one event of the log from all others: its time in nanoseconds, and its fingerprint.
+pub(in crate::live) type Key = [i64; 2];
+
+pub(in crate::live) fn key(event: &Event) -> Key {
+    key_of(event, &columns(event), &mut Vec::new())
+}
+
+fn key_of(event: &Event, values: &[ValueRef; 12], bytes: &mut Vec<u8>) -> Key {
+    bytes.clear();
+    for value in values {
+        let (tag, number, text) = match *value {
+            ValueRef::Integer(integer) => (1, integer.to_le_bytes(), &[][..]),
+            // SQLite does not keep the sign of a zero.
+            ValueRef::Real(real) => (2, (real + 0.0).to_le_bytes(), &[][..]),
+            ValueRef::Text(text) => (3, (text.len() as u64).to_le_bytes(), text),
+            _ => {
+                bytes.push(0);
+                continue;
+            }
+        };
+        bytes.push(tag);
+        bytes.extend_from_slice(&number);
+        bytes.extend_from_slice(text);
+    }
+    let hash = Sha256::digest(bytes);
+    [event.mjd().unwrap_or(TIMELESS.start).ns(), i64::from_le_bytes(std::array::from_fn(|place| hash[place]))]
+}
 
 /// Adds events to the log.
 pub(in crate::live) struct Appender<'a> {
@@ -41,25 +70,9 @@ impl<'a> Appender<'a> {
     /// Adds `event`, and says whether it was new.
     pub(in crate::live) fn append(&mut self, event: &Event, withdrawn: bool) -> Result<bool> {
         let values = columns(event);
-        self.bytes.clear();
-        for value in values {
-            let (tag, number, text) = match value {
-                ValueRef::Integer(integer) => (1, integer.to_le_bytes(), &[][..]),
-                // SQLite does not keep the sign of a zero.
-                ValueRef::Real(real) => (2, (real + 0.0).to_le_bytes(), &[][..]),
-                ValueRef::Text(text) => (3, (text.len() as u64).to_le_bytes(), text),
-                _ => {
-                    self.bytes.push(0);
-                    continue;
-                }
-            };
-            self.bytes.push(tag);
-            self.bytes.extend_from_slice(&number);
-            self.bytes.extend_from_slice(text);
-        }
-        let hash = Sha256::digest(&self.bytes);
-        self.insert.raw_bind_parameter(1, event.mjd().unwrap_or(TIMELESS.start).ns())?;
-        self.insert.raw_bind_parameter(2, i64::from_le_bytes(std::array::from_fn(|place| hash[place])))?;
+        let [mjd_ns, fingerprint] = key_of(event, &values, &mut self.bytes);
+        self.insert.raw_bind_parameter(1, mjd_ns)?;
+        self.insert.raw_bind_parameter(2, fingerprint)?;
         for ((place, value), was_null) in (3..).zip(values).zip(&mut self.nulls) {
             let is_null = matches!(value, ValueRef::Null);
             if !(std::mem::replace(was_null, is_null) && is_null) {
@@ -164,8 +177,12 @@ pub(in crate::live) enum Scan {
     Backward,
     /// Forward, and only TOAs that state a position.
     Placed,
+    /// Forward, and only joins.
+    Joins,
     /// Forward, and only retractions of whole series.
     Series,
+    /// Forward, through those that were taken out of the log.
+    Removed,
 }
 
 /// Shows `visit` the events in `span`, until it breaks with a value.
@@ -176,12 +193,19 @@ pub(in crate::live) fn scan<T>(
     mut visit: impl FnMut(Logged) -> Result<ControlFlow<T>>,
 ) -> Result<Option<T>> {
     let rest = match how {
-        Scan::Forward => "ORDER BY mjd_ns",
+        Scan::Forward | Scan::Removed => "ORDER BY mjd_ns",
+        Scan::Joins => "AND kind = 1 ORDER BY mjd_ns",
         Scan::Backward => "ORDER BY mjd_ns DESC",
         Scan::Placed => "AND kind = 0 AND ra_deg IS NOT NULL ORDER BY mjd_ns, ra_deg, dec_deg",
         Scan::Series => "AND kind = 3 AND id IS NULL",
     };
-    let mut select = db.prepare_cached(&format!("{SELECT} WHERE mjd_ns >= ? AND mjd_ns < ? {rest}"))?;
+    let table = match how {
+        Scan::Joins => "events INDEXED BY joins",
+        Scan::Removed => "removed",
+        _ => "events",
+    };
+    let mut select =
+        db.prepare_cached(&format!("SELECT {COLUMNS} FROM {table} WHERE mjd_ns >= ? AND mjd_ns < ? {rest}"))?;
     let (mut rows, mut decoder) = (select.query([span.start.ns(), span.end.ns()])?, Decoder::default());
     while let Some(row) = rows.next()? {
         if let ControlFlow::Break(found) = visit(decoder.logged(row)?)? {
@@ -201,16 +225,58 @@ pub(in crate::live) fn each(
     scan(db, how, span, |logged| visit(logged).map(ControlFlow::<()>::Continue)).map(drop)
 }
 
-/// Every version and retraction of one TOA.
-pub(in crate::live) fn history(db: &Connection, source: &Option<Name>, id: &Name) -> Result<Vec<Logged>> {
-    let mut select = db.prepare_cached(&format!("{SELECT} WHERE id = ? AND source IS ?"))?;
-    let mut decoder = Decoder::default();
-    select.query_and_then(params![id.as_str(), source.as_deref()], |row| decoder.logged(row))?.collect()
+/// Moves an event out of the log, into the table `removed`, and gives it if it was there.
+pub(in crate::live) fn remove(db: &Connection, key: Key, time: &str) -> Result<Option<Event>> {
+    let which = "FROM events WHERE mjd_ns = ?1 AND fingerprint = ?2";
+    db.prepare_cached(&format!("REPLACE INTO removed SELECT *, ?3 {which}"))?
+        .execute(params![key[0], key[1], time])?;
+    let removed = rows(db, &format!("DELETE {which} RETURNING {COLUMNS}"), key)?;
+    Ok(removed.into_iter().next())
 }
 
-/// Marks one version of a TOA that has an id.
-pub(in crate::live) fn withdraw(db: &Connection, toa: &Toa) -> Result<()> {
-    let sql = "UPDATE events SET withdrawn = 1 WHERE id = ? AND source IS ? AND version = ? AND kind = 0";
-    db.prepare_cached(sql)?.execute(params![toa.id.as_deref(), toa.source.as_deref(), toa.version])?;
-    Ok(())
+fn rows(db: &Connection, sql: &str, parameters: impl rusqlite::Params) -> Result<Vec<Event>> {
+    let mut decoder = Decoder::default();
+    db.prepare_cached(sql)?.query_and_then(parameters, |row| Ok(decoder.logged(row)?.0))?.collect()
+}
+
+/// The versions and retractions of one TOA. No question about them reads them all.
+#[derive(Clone, Copy)]
+pub(in crate::live) struct History<'a> {
+    pub(in crate::live) db: &'a Connection,
+    pub(in crate::live) source: Option<&'a str>,
+    pub(in crate::live) id: &'a str,
+}
+
+const OF_ID: &str = "id = ?1 AND source IS ?2";
+
+impl History<'_> {
+    /// The highest version, and the lowest that the retractions leave.
+    pub(in crate::live) fn bounds(self) -> Result<(Option<u32>, i64)> {
+        static SQL: LazyLock<String> = LazyLock::new(|| {
+            let from = format!("FROM events INDEXED BY events_by_id WHERE {OF_ID}");
+            format!(
+                "SELECT (SELECT max(version) {from} AND kind = 0), (SELECT max(version) {from} AND kind = 3),
+                        EXISTS (SELECT 1 {from} AND kind = 3 AND version IS NULL) {from} LIMIT 1"
+            )
+        });
+        let found = self.db.prepare_cached(&SQL)?.query_row(params![self.id, self.source], |row| {
+            Ok((row.get(0)?, if row.get(2)? { i64::MAX } else { row.get::<_, Option<i64>>(1)?.unwrap_or(0) }))
+        });
+        Ok(found.optional()?.unwrap_or_default())
+    }
+
+    /// One copy of `version`. Any others differ only in their position, or in how they spell their pulsar.
+    pub(in crate::live) fn version(self, version: u32) -> Result<Option<Event>> {
+        let sql = format!("SELECT {COLUMNS} FROM events WHERE {OF_ID} AND kind = 0 AND version = ?3 LIMIT 1");
+        Ok(rows(self.db, &sql, params![self.id, self.source, version])?.pop())
+    }
+
+    /// Marks `version` as withdrawn or as standing, and gives the copies for which that is a change.
+    pub(in crate::live) fn mark(self, version: u32, withdrawn: bool) -> Result<Vec<Event>> {
+        let sql = format!(
+            "UPDATE events SET withdrawn = ?4 WHERE {OF_ID} AND kind = 0 AND version = ?3 AND withdrawn != ?4
+             RETURNING {COLUMNS}"
+        );
+        rows(self.db, &sql, params![self.id, self.source, version, withdrawn])
+    }
 }

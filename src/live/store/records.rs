@@ -1,8 +1,10 @@
 //! The table of records: the latest revision of each, in the order of their making.
 
+use foldhash::HashSet;
 use rusqlite::{Connection, params};
 use serde_json::{Value, json};
 
+use super::eras;
 use crate::Result;
 use crate::formats::csv_out;
 use crate::stream::Record;
@@ -38,28 +40,37 @@ pub(in crate::live) fn extended(json: &str, more: &Value) -> String {
 
 const NEXT: &str = "(SELECT coalesce(max(sequence), 0) + 1 FROM records)";
 
-/// Makes `records` those of `epoch`. Only the ones that differ get a new revision.
-pub(in crate::live) fn replace_epoch(db: &Connection, epoch: i64, records: &[Record]) -> Result<()> {
-    let rendered = records.iter().map(Rendered::new).collect::<Result<Vec<_>>>()?;
-    withdraw(db, epoch, epoch, |key| rendered.iter().any(|record| record.key == key))?;
-    let mut upsert = db.prepare_cached(&format!(
-        "INSERT INTO records VALUES ({NEXT}, ?1, ?2, 1, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (key) DO UPDATE
-         SET sequence = iif(json IS ?7, sequence, excluded.sequence), revision = revision + (json IS NOT ?7),
-             epoch = ?3, place = ?4, mjd = ?5, csv = ?6, json = ?7
-         WHERE json IS NOT ?7 OR epoch != ?3 OR place != ?4"
-    ))?;
-    for (place, record) in (0i64..).zip(&rendered) {
-        upsert.execute(params![
-            record.key,
-            record.kind,
-            epoch,
-            place,
-            record.mjd,
-            record.csv,
-            record.json
-        ])?;
+/// Makes the records that it is shown those of one epoch. Only the ones that differ get a new revision.
+pub(in crate::live) struct EpochWriter<'a> {
+    db: &'a Connection,
+    epoch: i64,
+    written: HashSet<String>,
+    place: i64,
+}
+
+impl<'a> EpochWriter<'a> {
+    pub(in crate::live) fn new(db: &'a Connection, epoch: i64) -> Self {
+        Self { db, epoch, written: HashSet::default(), place: 0 }
     }
-    Ok(())
+
+    pub(in crate::live) fn write(&mut self, record: &Record) -> Result<()> {
+        let Rendered { kind, key, mjd, csv, json } = Rendered::new(record)?;
+        let mut upsert = self.db.prepare_cached(&format!(
+            "INSERT INTO records VALUES ({NEXT}, ?1, ?2, 1, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (key) DO UPDATE
+             SET sequence = iif(json IS ?7, sequence, excluded.sequence), revision = revision + (json IS NOT ?7),
+                 epoch = ?3, place = ?4, mjd = ?5, csv = ?6, json = ?7
+             WHERE json IS NOT ?7 OR epoch != ?3 OR place != ?4"
+        ))?;
+        upsert.execute(params![key, kind, self.epoch, self.place, mjd, csv, json])?;
+        self.written.insert(key);
+        self.place += 1;
+        Ok(())
+    }
+
+    /// Withdraws the epoch's other records.
+    pub(in crate::live) fn finish(self) -> Result<()> {
+        withdraw(self.db, self.epoch, self.epoch, |key| self.written.contains(key))
+    }
 }
 
 /// Withdraws the records of the epochs from `first` to `last`, but for those that `stays`.
@@ -97,8 +108,18 @@ pub(in crate::live) fn last_sequence(db: &Connection) -> Result<i64> {
 /// One revision, as it goes to subscribers.
 pub(in crate::live) struct Revision {
     pub(in crate::live) sequence: i64,
+    /// What a reader resumes from.
+    pub(in crate::live) id: i64,
     pub(in crate::live) kind: String,
     pub(in crate::live) json: String,
+}
+
+impl Revision {
+    /// Tells a reader that what it holds is not from this store's past, and that all records follow.
+    pub(in crate::live) fn reset() -> Self {
+        let json = json!({ "type": "reset", "key": "reset", "revision": 0 }).to_string();
+        Self { sequence: 0, id: 0, kind: "reset".to_owned(), json }
+    }
 }
 
 const SELECT: &str = "SELECT sequence, type, key, revision, json FROM records";
@@ -109,13 +130,14 @@ fn revision(row: &rusqlite::Row) -> rusqlite::Result<Revision> {
         Some(json) => extended(json, &json!({ "key": key, "revision": revision })),
         None => json!({ "type": kind, "key": key, "revision": revision, "withdrawn": true }).to_string(),
     };
-    Ok(Revision { sequence: row.get(0)?, kind, json })
+    Ok(Revision { sequence: row.get(0)?, id: 0, kind, json })
 }
 
 /// The next few revisions after `sequence`.
 pub(in crate::live) fn after(db: &Connection, sequence: i64) -> Result<Vec<Revision>> {
     let mut select = db.prepare_cached(&format!("{SELECT} WHERE sequence > ? ORDER BY sequence LIMIT 32"))?;
-    Ok(select.query_map([sequence], revision)?.collect::<Result<_, _>>()?)
+    let with_id = |revision: Revision| Ok(Revision { id: eras::id(db, revision.sequence)?, ..revision });
+    select.query_and_then([sequence], |row| with_id(revision(row)?))?.collect()
 }
 
 /// The last `count` records of one kind, newest first.

@@ -1,4 +1,6 @@
--- The log: every event ever accepted, once. Nothing is deleted from it.
+-- Format 1. A new store starts from this, and then takes upgrade-2.sql as an old one does.
+
+-- The log: every event accepted, once.
 CREATE TABLE events (
     mjd_ns INTEGER NOT NULL,  -- nanoseconds since MJD 0; 0 for a retraction
     fingerprint INTEGER NOT NULL,  -- the first 8 bytes of a SHA-256 of the other columns

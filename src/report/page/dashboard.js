@@ -9,7 +9,15 @@ function statusSection() {
   const sources = tableCard("sources", "Sources", "An epoch closes once the watermark of every active source has passed its end.");
   const alerts = tableCard("alerts", "Alerts", "The latest, newest first.");
   const line = el("p", { id: "watermark", className: "muted" });
+  const faults = tableCard("faults", "Faults", "What is stuck. The records shown may be behind.");
   const update = (status) => {
+    faults.card.hidden = status.faults.length === 0;
+    const faultColumns = [
+      ["Part", ({ part }) => part.replaceAll("_", " "), "words"],
+      ["Cause", ({ error }) => error, "prose"],
+      ["Remedy", ({ help }) => help, "prose"],
+    ];
+    faults.show(faultColumns, status.faults, "None.");
     const parts = [
       `${counted(status.events, "event")} stored`,
       status.watermark_mjd != null && `watermark at ${dated(status.watermark_mjd)}`,
@@ -18,7 +26,7 @@ function statusSection() {
     line.textContent = `${parts.filter(Boolean).join("; ")}.`;
     const sourceColumns = [
       ["Source", ({ source }) => source || "(unnamed)", "words"],
-      ["State", ({ idle }) => (idle ? "idle" : "active"), "words"],
+      ["State", ({ idle, retired }) => (retired ? "retired" : idle ? "idle" : "active"), "words"],
       ["Events", ({ events }) => events.toLocaleString("en")],
       ["Newest TOA (MJD)", (source) => days(source.newest_mjd)],
       ["Watermark (MJD)", (source) => days(source.watermark_mjd)],
@@ -33,7 +41,7 @@ function statusSection() {
     ];
     alerts.show(alertColumns, status.alerts, "None.");
   };
-  return { nodes: [line, sources.card, alerts.card], update };
+  return { nodes: [faults.card, line, sources.card, alerts.card], update };
 }
 
 /** Asks for the server's token in the page, and resolves to it. */

@@ -15,8 +15,9 @@ class Feed {
   /** By key, in the order in which their latest revisions came. */
   #closed = new Map();
   #open = [];
-  #sequence = 0;
-  /** The events and sequence at which the open records were fetched. */
+  /** The id of the last record received. */
+  #lastId = 0;
+  /** The state of the log at which the open records were fetched. */
   #openAt = "";
   /** Whether the server has been away, and so may have come back with another store. */
   #lost = false;
@@ -71,15 +72,17 @@ class Feed {
     const status = await this.#json("status", signal);
     this.#lost = false;
     const changed = JSON.stringify(status.settings) !== JSON.stringify(this.status?.settings);
-    if (lost || changed || status.sequence < this.#sequence || status.events < this.status.events) {
-      [this.#closed, this.#open, this.#sequence, this.#openAt] = [new Map(), [], 0, ""];
-    }
+    if (lost || changed || status.started !== this.status.started) this.#forget();
     this.status = status;
     this.onlink("live");
   }
 
+  #forget() {
+    [this.#closed, this.#open, this.#lastId, this.#openAt] = [new Map(), [], 0, ""];
+  }
+
   async #listen(link) {
-    const response = await this.#get(this.#sequence > 0 ? `records?after=${this.#sequence}` : "records", link.signal);
+    const response = await this.#get(this.#lastId > 0 ? `records?after=${this.#lastId}` : "records", link.signal);
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     for (let rest = ""; ; ) {
       const watchdog = setTimeout(() => link.abort(), SILENCE_MS);
@@ -95,7 +98,8 @@ class Feed {
     const field = (name) => lines.filter((line) => line.startsWith(`${name}:`)).map((line) => line.slice(name.length + 1));
     if (field("data").length === 0) return;
     const record = JSON.parse(field("data").join("\n"));
-    this.#sequence = +(field("id")[0] ?? this.#sequence);
+    if (record.type === "reset") this.#forget();
+    this.#lastId = +(field("id")[0] ?? this.#lastId);
     // Alerts are read from the status, which holds the latest.
     if (record.type !== "epoch" && record.type !== "array") return;
     this.#closed.delete(record.key);
@@ -105,13 +109,13 @@ class Feed {
 
   async #poll(signal) {
     while (!signal.aborted) {
-      const { events, sequence, closed_before_mjd: closed } = this.status;
-      const moved = this.#openAt !== `${events} ${sequence}`;
+      const { events, sequence, changes, closed_before_mjd: closed } = this.status;
+      const moved = this.#openAt !== `${events} ${sequence} ${changes}`;
       if (moved) {
         const query = `provisional=true${closed == null ? "" : `&from_mjd=${closed}`}`;
         const lists = await Promise.all(["epochs", "array"].map((route) => this.#json(`${route}?${query}`, signal)));
         this.#open = lists.flat().filter((record) => record.provisional).map((record) => this.run.condense(record));
-        this.#openAt = `${events} ${sequence}`;
+        this.#openAt = `${events} ${sequence} ${changes}`;
       }
       this.onchange(moved);
       await pause(POLL_MS);

@@ -77,7 +77,12 @@ impl Processor {
         }
         let epoch = self.registry.grid.epoch(toa.mjd);
         let latest = self.ledger.latest(&toa.source, id);
-        if latest.is_none_or(|(_, latest)| latest.version < toa.version) {
+        let is_copy = latest.is_some_and(|(_, latest)| latest.version == toa.version);
+        if is_copy && toa.mjd < self.closed_before && self.adds_nothing(&key, toa, id) {
+            self.counts.repeated += 1;
+            return Ok(());
+        }
+        if latest.is_none_or(|(_, latest)| latest.version <= toa.version) {
             latest.map_or(Ok(()), |(_, latest)| self.check_open(latest.mjd))?;
             self.check_open(toa.mjd)?;
         }
@@ -86,6 +91,13 @@ impl Processor {
         }
         self.ledger.insert(key, toa.clone(), id.clone(), epoch);
         Ok(())
+    }
+
+    /// Whether another copy of the TOA with `id` leaves its pulsar's name and position as they are.
+    fn adds_nothing(&self, key: &Name, copy: &Toa, id: &Name) -> bool {
+        let known = self.registry.atlas.on_toa(key);
+        self.ledger.latest(&copy.source, id).is_some_and(|(_, toa)| toa.pulsar <= copy.pulsar)
+            && copy.position.is_none_or(|position| known == Some(position))
     }
 
     fn note_join(&mut self, slot: usize, join: &Join) -> Result<()> {

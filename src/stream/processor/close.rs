@@ -1,5 +1,7 @@
 //! Closes epochs: settles which of their TOAs stand, digests them, and takes the roster through them.
 
+use std::cmp::Ordering;
+
 use super::Processor;
 use crate::stream::sample::Toas;
 use crate::stream::{Digest, EpochBuffer, Record, Sample, Toa};
@@ -23,7 +25,7 @@ impl Processor {
 
     /// Digests the open epochs before `end`, all of them first so that their positions are known.
     pub(super) fn digest_before(&mut self, end: i64) -> Result<Vec<(i64, Digest)>> {
-        self.place_outsiders()?;
+        self.place_outsiders(self.registry.grid.to)?;
         let mut digests = Vec::new();
         while let Some(epoch) = self.first_open().filter(|&epoch| epoch < end) {
             let mut buffer = self.take_epoch(epoch)?;
@@ -35,7 +37,7 @@ impl Processor {
                 digests.push((epoch, digest));
             }
         }
-        Ok(digests)
+        self.place_outsiders(Mjd::from_ns(i64::MAX)).map(|()| digests)
     }
 
     pub(super) fn first_open(&self) -> Option<i64> {
@@ -56,8 +58,13 @@ impl Processor {
         Ok(buffer)
     }
 
-    pub(super) fn place_outsiders(&mut self) -> Result<()> {
-        for ((slot, ..), toa) in std::mem::take(&mut self.outside) {
+    /// Takes the positions on the TOAs outside the chosen dates that are before `end`, earliest first.
+    pub(super) fn place_outsiders(&mut self, end: Mjd) -> Result<()> {
+        let mut due: Vec<_> = self.outside.extract_if(.., |_, toa| toa.mjd < end).collect();
+        due.sort_by(|(_, a), (_, b)| {
+            (a.mjd, a.position).partial_cmp(&(b.mjd, b.position)).unwrap_or(Ordering::Equal)
+        });
+        for ((slot, ..), toa) in due {
             let pulsar = &self.registry.pulsars()[slot];
             if pulsar.selected && !self.ledger.is_retracted(&pulsar.key, &toa) {
                 self.rely_on(slot, &toa)?;
@@ -102,8 +109,12 @@ impl Processor {
         }
         let standing = toas.len();
         let origin = |toa: &Sample| (template(toa).position, template(toa).version, &template(toa).source);
-        for run in toas.chunk_by(|a, b| a.template == b.template || origin(a) == origin(b)) {
-            let Some(toa) = run.iter().min_by_key(|toa| toa.mjd) else { continue };
+        let runs = toas.chunk_by(|a, b| a.template == b.template || origin(a) == origin(b));
+        let firsts = runs.filter_map(|run| run.iter().min_by_key(|toa| toa.mjd));
+        // All are compared with the earliest, so that their order decides nothing.
+        let placed = firsts.clone().filter_map(|toa| Some(((toa.mjd, template(toa).position?), toa)));
+        let earliest = placed.reduce(|a, b| if b.0 < a.0 { b } else { a }).map(|(_, toa)| toa);
+        for toa in earliest.into_iter().chain(firsts) {
             self.rely_on(slot, &toa.toa(templates))?;
         }
         toas.retain(|toa| selected && grid.holds(toa.mjd));
@@ -125,15 +136,9 @@ impl Processor {
     ) -> Result<()> {
         let empty = Digest::default();
         for next in self.next_epoch.unwrap_or(epoch)..=epoch {
-            let closed = self.roster.advance(
-                next,
-                if next == epoch { digest } else { &empty },
-                horizon,
-                &self.registry,
-            )?;
+            let digest = if next == epoch { digest } else { &empty };
+            self.counts.excluded += self.roster.advance(next, digest, horizon, &self.registry, sink)?;
             self.next_epoch = Some(next + 1);
-            self.counts.excluded += closed.barred;
-            closed.records.into_iter().try_for_each(&mut *sink)?;
         }
         Ok(())
     }

@@ -1,0 +1,63 @@
+//! Which sources have sent TOAs of each pulsar.
+
+use std::collections::BTreeMap;
+
+use rusqlite::Connection;
+use serde::{Deserialize, Serialize};
+
+use super::store::SERIES;
+use crate::stream::Registry;
+use crate::{Name, Result};
+
+/// One source's TOAs of one pulsar.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Series {
+    /// The highest version among them.
+    pub(super) top: u32,
+    /// The ticket of the parcel that last replaced them.
+    pub(super) replaced: i64,
+}
+
+/// By slot, and then by source; the empty name is that of TOAs that give none.
+#[derive(Default)]
+pub(super) struct AllSeries(Vec<BTreeMap<Name, Series>>);
+
+impl AllSeries {
+    pub(super) fn load(db: &Connection, registry: &mut Registry) -> Result<Self> {
+        let mut all = Self::default();
+        for (key, sources) in SERIES.all::<BTreeMap<Name, Series>, Vec<_>>(db)? {
+            all.of(registry.slot(&key)?).extend(sources);
+        }
+        Ok(all)
+    }
+
+    #[inline]
+    pub(super) fn of(&mut self, slot: usize) -> &mut BTreeMap<Name, Series> {
+        if self.0.len() <= slot {
+            self.0.resize_with(slot + 1, BTreeMap::new);
+        }
+        &mut self.0[slot]
+    }
+
+    /// Notes a TOA, and says whether that changed anything.
+    #[inline]
+    pub(super) fn note(&mut self, slot: usize, source: &str, version: u32) -> bool {
+        if self.of(slot).get(source).is_some_and(|series| series.top >= version) {
+            return false;
+        }
+        self.of(slot).entry(source.into()).or_default().top = version;
+        true
+    }
+
+    /// A source other than `source` that has sent TOAs of the pulsar in `slot`.
+    pub(super) fn other_source(&self, slot: usize, source: &str) -> Option<&Name> {
+        self.0.get(slot)?.keys().find(|other| other.as_str() != source)
+    }
+
+    pub(super) fn save(&self, db: &Connection, slot: usize, key: &Name) -> Result<()> {
+        self.0
+            .get(slot)
+            .filter(|sources| !sources.is_empty())
+            .map_or(Ok(()), |sources| SERIES.put(db, key, sources))
+    }
+}
