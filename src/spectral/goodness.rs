@@ -5,8 +5,8 @@ use std::ops::Add;
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::joint::Joint;
-use super::{BINARY_GAMMA, Reduction, Statistics, linalg};
+use super::joint::{Joint, Member};
+use super::{BINARY_GAMMA, Modes, Reduction, Statistics, linalg};
 use crate::noise::PowerLaw;
 use crate::{Name, Result};
 
@@ -23,6 +23,10 @@ const WELL_MEASURED: f64 = 1e-2;
 
 /// The backgrounds that a model may lean on, as log₁₀A at γ = 13/3: none, and up to four times the measured one.
 const BACKGROUNDS: [f64; 4] = [-14.6, -14.3, -14.0, -20.0];
+
+/// A louder one, up to this, is told from red noise that every pulsar lacks only by correlations of this S/N.
+const LOUDEST: f64 = -12.0;
+const DETECTION: f64 = 5.0;
 
 /// A sum of squares, and what it should come to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,30 +76,59 @@ pub(crate) struct Misfit {
 /// The tests that the noise fails, worst first. `rests` holds each pulsar's χ² outside its statistics.
 ///
 /// A clock error, an ephemeris error or a background is no fault of the noise: the first two are fitted as
-/// `reduction` says, and the third may be `assumed` or any of [`BACKGROUNDS`].
+/// `reduction` says, and the third may be `assumed`, any of [`BACKGROUNDS`], or one that the data detect.
 pub(crate) fn misfits(
     pulsars: &[Statistics],
     rests: &[ChiSquared],
     reduction: &Reduction,
     assumed: PowerLaw,
 ) -> Result<Vec<Misfit>> {
-    let split = pulsars.par_iter().map(|pulsar| pulsar.well_measured(WELL_MEASURED));
-    let (pulsars, weak): (Vec<_>, Vec<_>) = split.unzip();
-    let (pulsars, rests) = (&pulsars[..], rests.iter().zip(weak).map(|(rest, weak)| *rest + weak));
-    let mut slow = rejected(pulsars, Band::Slow, &slow_parts(pulsars, reduction, assumed)?);
-    for amplitude in BACKGROUNDS.into_iter().take(if slow.is_empty() { 0 } else { BACKGROUNDS.len() }) {
-        let parts = slow_parts(pulsars, reduction, PowerLaw::new(amplitude, BINARY_GAMMA))?;
-        let other = rejected(pulsars, Band::Slow, &parts);
-        slow.retain(|misfit| {
-            let same_side = |again: &Misfit| again.chi_squared.sigma() * misfit.chi_squared.sigma() > 0.0;
-            other.iter().any(|again| again.pulsar == misfit.pulsar && same_side(again))
-        });
-        if slow.is_empty() {
-            break;
+    let turned = pulsars.par_iter().map(|pulsar| pulsar.best_first(reduction.pairs(), WELL_MEASURED));
+    let (turned, strong): (Vec<_>, Vec<_>) = turned.unzip();
+    let parts = |common| parts(&turned, &strong, reduction, common);
+    let under = |common| -> Result<_> {
+        let (slow, weak) = parts(common)?;
+        let fast: Vec<_> = rests.iter().zip(weak).map(|(rest, weak)| *rest + weak).collect();
+        Ok([rejected(pulsars, Band::Slow, &slow), rejected(pulsars, Band::Fast, &fast)].concat())
+    };
+    let background = |log10_amplitude| PowerLaw::new(log10_amplitude, BINARY_GAMMA);
+    let mut found = under(assumed)?;
+    for amplitude in BACKGROUNDS {
+        if !found.is_empty() {
+            found = in_both(found, &under(background(amplitude))?);
         }
     }
-    slow.extend(fast_misfits(pulsars, &rests.collect::<Vec<_>>()));
-    Ok(worst_first(slow))
+    let is_slow = |misfit: &Misfit| misfit.band == Band::Slow;
+    if found
+        .iter()
+        .any(|misfit| is_slow(misfit) && misfit.pulsar.is_none() && misfit.chi_squared.sigma() > 0.0)
+    {
+        // The amplitude at which the array's slow χ² is what it should be, to 0.01.
+        let (mut low, mut high) = (BACKGROUNDS[0], LOUDEST);
+        for _ in 0..8 {
+            let middle = f64::midpoint(low, high);
+            let array = parts(background(middle))?.0.into_iter().fold(ChiSquared::default(), Add::add);
+            *(if array.value > array.freedom { &mut low } else { &mut high }) = middle;
+        }
+        let (loud, left) = (background(high), under(background(high))?);
+        let snr = || Modes::combine(&mut pulsars.to_vec(), reduction)?.optimal_statistic(loud);
+        if !left.iter().any(is_slow) && snr().is_ok_and(|statistic| statistic.snr > DETECTION) {
+            found = in_both(found, &left);
+        }
+    }
+    Ok(worst_first(found))
+}
+
+/// Those of `misfits` whose test also fails, on the same side, among `others`.
+fn in_both(mut misfits: Vec<Misfit>, others: &[Misfit]) -> Vec<Misfit> {
+    misfits.retain(|misfit| {
+        let same_test = |other: &&Misfit| (&other.pulsar, other.band) == (&misfit.pulsar, misfit.band);
+        others
+            .iter()
+            .filter(same_test)
+            .any(|other| other.chi_squared.sigma() * misfit.chi_squared.sigma() > 0.0)
+    });
+    misfits
 }
 
 /// As [`misfits`], for the tests that red noise has no part in.
@@ -121,8 +154,14 @@ fn rejected(pulsars: &[Statistics], band: Band, parts: &[ChiSquared]) -> Vec<Mis
     failed.map(|(pulsar, chi_squared)| Misfit { pulsar, band, chi_squared }).collect()
 }
 
-/// Each pulsar's share of what the joint fit of the nuisance leaves, with `common` counted as noise.
-fn slow_parts(pulsars: &[Statistics], reduction: &Reduction, common: PowerLaw) -> Result<Vec<ChiSquared>> {
+/// Each pulsar's share of what the joint fit of the nuisance leaves, with `common` counted as noise: in its
+/// `strong` first rows, and in the others.
+fn parts(
+    pulsars: &[Statistics],
+    strong: &[usize],
+    reduction: &Reduction,
+    common: PowerLaw,
+) -> Result<(Vec<ChiSquared>, Vec<ChiSquared>)> {
     let reduction = Reduction { frequencies: reduction.pairs(), ..*reduction };
     let Joint { members, mut data, nuisance, .. } = Joint::whitened_for(common, pulsars, &reduction)?;
     nuisance.rotate(linalg::column_mut(&mut data));
@@ -134,5 +173,8 @@ fn slow_parts(pulsars: &[Statistics], reduction: &Reduction, common: PowerLaw) -
         value: data[rows.clone()].iter().map(|left| left * left).sum(),
         freedom: rows.len() as f64 - q.get(rows, ..).squared_norm_l2(),
     };
-    Ok(members.into_iter().map(|member| part(member.rows)).collect())
+    let halves = members.iter().zip(strong).map(|(Member { rows, .. }, strong)| {
+        (part(rows.start..rows.start + strong), part(rows.start + strong..rows.end))
+    });
+    Ok(halves.unzip())
 }

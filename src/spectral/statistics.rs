@@ -113,22 +113,20 @@ impl Statistics {
         MatRef::from_column_major_slice(&self.root, self.root.len() / width, width)
     }
 
-    fn with_rows(&self, rows: MatRef<f64>) -> Self {
-        Self { root: linalg::entries(rows), name: self.name.clone(), ..*self }
-    }
-
-    /// These without the directions that hold under `share` of the most information, and the χ² of those.
-    pub(super) fn well_measured(&self, share: f64) -> (Self, ChiSquared) {
-        let rows = self.rows();
-        let Some((values, vectors)) = linalg::eigen(linalg::gram(rows.subcols(0, 2 * self.pairs)).as_ref())
-        else {
-            return (self.clone(), ChiSquared::default());
+    /// These for the first `pairs`, turned so that the best-measured directions lead; and how many of those hold
+    /// over `share` of the most information. The rows are no longer a triangle.
+    pub(super) fn best_first(&self, pairs: usize, share: f64) -> (Self, usize) {
+        let rows = self.rows().subrows(0, self.rows().nrows().min(2 * pairs));
+        let rows = faer::concat![[rows.subcols(0, 2 * pairs), rows.subcols(2 * self.pairs, 1)]];
+        let (turned, strong) = match linalg::eigen(linalg::gram(rows.subcols(0, 2 * pairs)).as_ref()) {
+            Some((values, vectors)) => {
+                let strong =
+                    values.iter().filter(|value| **value >= share * values[values.len() - 1]).count();
+                (linalg::product(vectors.reverse_cols().transpose(), rows.as_ref()), strong)
+            }
+            None => (rows.clone(), rows.nrows()),
         };
-        let weak = values.partition_point(|value| *value < share * values[values.len() - 1]);
-        let turned = linalg::product(vectors.transpose(), rows);
-        let mut value = turned.get(..weak, 2 * self.pairs).squared_norm_l2();
-        let kept = linalg::compress(turned.get(weak.., ..), &mut value);
-        (self.with_rows(kept.as_ref()), ChiSquared { value, freedom: (rows.nrows() - kept.nrows()) as f64 })
+        (Self { root: linalg::entries(turned.as_ref()), name: self.name.clone(), pairs, ..*self }, strong)
     }
 
     /// W⁻¹ = chol(I + RΦRᵀ), WR and Wx, for the first `pairs` frequencies and a process of deviations √Φ.

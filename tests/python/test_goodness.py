@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 import ptamodes
 import pytest
-from arrays import clock, fourier, hellings_downs, observed_together, power_law, span
+from arrays import clock, dipole, fourier, hellings_downs, observed_together, power_law, span
 
 PAIRS = 10
 NOISE = {"efac": 1.1, "log10_ecorr": -6.5, "red_noise_log10_A": -13.3, "red_noise_gamma": 3.5}
 
 
 def warns(seed, left_out=()):
-    """Of an array with ECORR, red noise, a background and a clock error."""
+    """Of an array with ECORR, red noise, a background, and 5 µs clock and ephemeris errors."""
     rng = np.random.default_rng(seed)
     pulsars = observed_together(rng, count=12)
     span_s, size = span(pulsars), (12, 2 * PAIRS)
@@ -23,11 +23,12 @@ def warns(seed, left_out=()):
     values |= {"red_components": PAIRS} if "red_noise_gamma" in values else {}
     for pulsar, coefficients in zip(pulsars, slow, strict=True):
         pulsar.residuals = 1.1 * pulsar.residuals + np.repeat(10**-6.5 * rng.normal(size=40), 4)
-        pulsar.residuals += fourier(pulsar.toas, PAIRS, span_s) @ coefficients + clock(pulsar.toas)
+        pulsar.residuals += fourier(pulsar.toas, PAIRS, span_s) @ coefficients
+        pulsar.residuals += 5 * (clock(pulsar.toas) + dipole(pulsar))
         pulsar.noisedict = {f"{pulsar.name}_{key}": value for key, value in values.items()}
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        ptamodes.reduce(pulsars, frequencies=5, null_frequencies=PAIRS)
+        ptamodes.reduce(pulsars, frequencies=5, null_frequencies=15)
     return any("χ² rejects" in str(one.message) for one in said)
 
 

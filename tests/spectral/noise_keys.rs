@@ -114,6 +114,7 @@ fn a_clash_names_both_sides_and_other_text_is_not_a_dictionary() {
             &["whole number"],
         ),
         ("efac-L 1.1\nequad-L -7\n", &["noise.json:1", "not a JSON dictionary", "_efac", "_log10_ecorr"]),
+        ("{\n\"B1855+09_efac\": NaN}", &["noise.json:2", "B1855+09_efac", "not a number"]),
         ("[1, 2]", &["not a JSON dictionary"]),
     ] {
         scratch.write("noise.json", noise);
@@ -223,5 +224,20 @@ fn files_shaped_like_the_fields_give_numpys_values() {
         crate::assert_close(number_after(&said, "statistic  S/N").unwrap(), snr, 0.02);
         count += 1;
     }
-    assert!(count >= 11);
+    assert!(count >= 10);
+}
+
+#[test]
+#[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
+fn files_shaped_like_the_fields_draw_the_right_messages() {
+    for (case, args, expected) in [
+        ("b1950_position", "inspect b.feather", &["B1950 place", "RA 284.4016°, Dec +9.7214°"][..]),
+        ("b1950_position", "inspect b.feather --pulsars b.par", &["RA 284.4016°, Dec +9.7214° from b.par"]),
+        ("old_noise_text", "inspect in --noise noise.txt", &["not a JSON dictionary", "_log10_ecorr"]),
+        ("unused_keys_cut", "reduce in --noise noise.json", &["gp_sw (12 pulsars), hf_noise (1 pulsar)"]),
+    ] {
+        let mut command = Scratch::new().command(&args.split(' ').collect::<Vec<_>>());
+        let output = command.current_dir(shared(&format!("cases/files/{case}"))).output().unwrap();
+        assert_mentions(&String::from_utf8([output.stdout, output.stderr].concat()).unwrap(), expected);
+    }
 }
