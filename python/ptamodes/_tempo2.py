@@ -1,7 +1,7 @@
 """Par and tim files as tempo2 reads them, put so that PINT reads them alike.
 
-The sources are tempo2's initialise.C, readParfile.C, preProcessSimple.C, readTimfile.C, tropo.C and
-formResiduals.C.
+The sources are tempo2's initialise.C, readParfile.C, preProcessSimple.C, readTimfile.C, tropo.C,
+ELL1model.C and formResiduals.C.
 """
 
 from __future__ import annotations
@@ -221,6 +221,25 @@ def apply_troposphere(model: Any, toas: Any) -> None:
         gravity = 1 - 0.00266 * np.cos(latitude.rad) - 2.8e-7 * height.to_value("m")
         delays_s = ZENITH_DELAY_S / gravity * np.asarray(mapping, dtype=float)
         toas.table["delta_pulse_number"][rows] -= delays_s * float(model.F0.value)
+
+
+def apply_ell1(model: Any, toas: Any) -> None:
+    """Puts tempo2's ELL1 delay, of first order in the eccentricity, in place of PINT's, of third.
+
+    In a wide orbit they differ by some hundred nanoseconds, at harmonics that no parameter absorbs.
+    """
+    name = next((name for name in ("BinaryELL1", "BinaryELL1H") if name in model.components), None)
+    if name is None:
+        return
+    binary = model.components[name]
+    binary.update_binary_object(toas, model.delay(toas, name, include_last=False))
+    orbit = binary.binary_instance
+    phase, size_s = orbit.Phi().to_value("rad"), orbit.a1().to_value("m") / 299_792_458
+    eps1, eps2, rate = orbit.eps1().to_value(""), orbit.eps2().to_value(""), orbit.nhat().to_value("1/s")
+    roemer_s = size_s * (np.sin(phase) + (eps2 * np.sin(2 * phase) - eps1 * np.cos(2 * phase)) / 2)
+    speed, bend = rate * size_s * np.cos(phase), -(rate**2) * size_s * np.sin(phase)
+    delays_s = roemer_s * (1 - speed + speed**2 + roemer_s * bend / 2) - orbit.delayI().to_value("s")
+    toas.table["delta_pulse_number"] -= np.asarray(delays_s, dtype=float) * float(model.F0.value)
 
 
 def tracked(model: Any, toas: Any) -> tuple[Any, Any]:

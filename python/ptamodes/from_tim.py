@@ -67,6 +67,7 @@ def _timed(
     if defaults:
         toas = par.select(toas)
         _tempo2.apply_troposphere(model, toas)
+        _tempo2.apply_ell1(model, toas)
     if "AbsPhase" not in model.components:
         model.add_tzr_toa(toas)
     return model, toas

@@ -1,6 +1,7 @@
 """Observatories' TOAs, from the par and tim files that enterprise carries, through it and PINT."""
 
 import copy
+import warnings
 
 import numpy as np
 import peers
@@ -78,6 +79,10 @@ def test_first_mock_challenge_gives_its_amplitude(observatory):
     """tempo2 made its TOAs, in TCB and with a background of 5×10⁻¹⁴."""
     pars = sorted((observatory / "mdc_open1").glob("*.par"))
     pulsars = [from_tim.read(par, par.with_suffix(".tim"), ephem="DE421") for par in pars]
-    low, median, high = ptamodes.reduce(pulsars).fixed_gamma().quantiles([0.05, 0.5, 0.95], (-18, -11))
+    # The errors are the only noise, so χ² shows any delay that PINT and tempo2 differ by.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "χ² rejects")
+        modes = ptamodes.reduce(pulsars)
+    low, median, high = modes.fixed_gamma().quantiles([0.05, 0.5, 0.95], (-18, -11))
     print(f"log10 A = {low:.3f} / {median:.3f} / {high:.3f}")
     assert median == pytest.approx(np.log10(5e-14), abs=0.05)
