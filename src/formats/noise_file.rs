@@ -68,6 +68,7 @@ pub(super) fn read_dictionary<T>(
             first.map_or(("empty".to_owned(), 1), |(text, line)| (format!("`{}`", text.trim()), line));
         return Err(Error::value("the text", start, "which is not a JSON dictionary", help).at_line(line));
     }
+    let text = &*json::quote_constants(text);
     let dictionary =
         serde_json::from_str(text).map_err(|error| json::malformed(text, &error, title.len() as u64))?;
     take(dictionary).map_err(|error| {
