@@ -14,7 +14,7 @@ use super::lines::{Lines, decode};
 use super::reader::{Reading, Receiver};
 use crate::stream::Event;
 use crate::time::DateOrder;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 /// The most sets of keys remembered: a file has one for each kind of event.
 const LAYOUTS: usize = 16;
@@ -96,6 +96,12 @@ fn read_each<R: Receiver>(
     reading: &mut Reading<R>,
 ) -> Result<()> {
     let (mut layouts, mut line, mut counted) = (Vec::new(), lines_before + 1, 0);
+    if let Some(long) = values.iter().find(|value| value.get().len() > limits::LINE_BYTES) {
+        let before = &text.as_bytes()[..long.get().as_ptr().addr() - text.as_ptr().addr()];
+        let message = format!("the event is longer than the limit of {} MiB", limits::LINE_BYTES >> 20);
+        let error = Error::limit(message, "give each event as an object of its own");
+        return Err(error.at_line(line + memchr::memchr_iter(b'\n', before).count() as u64));
+    }
     let times = values.iter().filter_map(|value| time_in(value.get()));
     if values.first().and_then(|first| time_in(first.get())).is_some_and(|time| DateOrder::applies_to(&time))
     {

@@ -28,6 +28,8 @@ pub(super) struct Line<'a> {
 pub(super) struct Lines<'a> {
     source: Box<dyn Read + 'a>,
     pub(super) encoding: &'static str,
+    /// How many bytes to search for a table's header, which is slow work.
+    pub(super) most_above_header: usize,
     buffer: Vec<u8>,
     /// The bytes not yet given out.
     start: usize,
@@ -54,6 +56,7 @@ impl<'a> Lines<'a> {
         Self {
             source,
             encoding: encoding.map_or("UTF-8", |encoding| encoding.name()),
+            most_above_header: usize::MAX,
             buffer: Vec::new(),
             start: 0,
             end: 0,

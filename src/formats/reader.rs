@@ -12,7 +12,7 @@ use super::{columnar, hdf5, input, ipc, json, table};
 use crate::noise::NoiseBook;
 use crate::stream::{Design, Event, Sample, Toa, median};
 use crate::time::Mjd;
-use crate::{Error, Name, Result};
+use crate::{Error, Name, Result, limits};
 
 /// TOAs from which a file's typical magnitudes are judged.
 const SAMPLE: usize = 1000;
@@ -243,6 +243,7 @@ fn dispatch<R: Receiver>(bytes: impl Read, reading: &mut Reading<R>) -> Result<(
         }
         _ => {
             let mut lines = Lines::new(opened);
+            lines.most_above_header = most.map_or(usize::MAX, |_| limits::ABOVE_HEADER_BYTES);
             let encoding = lines.encoding;
             match lines.ahead()? {
                 [b'[', second, ..] if !second.is_ascii_alphabetic() => {

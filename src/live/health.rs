@@ -9,6 +9,7 @@ use crate::Error;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Duty {
     Store,
+    Writer,
     Log,
     Records,
     Nats,
@@ -20,8 +21,9 @@ pub(super) enum Duty {
 
 impl Duty {
     /// In the order above, with their names in the status and the metrics.
-    pub(super) const ALL: [(Self, &str); 8] = [
+    pub(super) const ALL: [(Self, &str); 9] = [
         (Self::Store, "store"),
+        (Self::Writer, "writer"),
         (Self::Log, "log"),
         (Self::Records, "records"),
         (Self::Nats, "nats"),

@@ -2,6 +2,7 @@
 
 mod claims;
 mod conclude;
+mod entrants;
 mod removal;
 
 use std::collections::BTreeMap;
@@ -79,6 +80,8 @@ pub(super) struct Admission<'a, 'b> {
     heard: BTreeMap<Option<Name>, Source>,
     /// The new members, and the joins, each of which makes a record of the whole array.
     entrants: (usize, usize),
+    /// By slot, the stretches of time in which each pulsar is heard.
+    windows: Vec<Vec<i64>>,
     /// Whether something was removed whose effects only a rebuild can find.
     unsettled: bool,
     /// The repeats of TOAs whose series has since been retracted.
@@ -97,6 +100,7 @@ impl<'a, 'b> Admission<'a, 'b> {
             pulsars: Default::default(),
             heard: BTreeMap::new(),
             entrants: (0, 0),
+            windows: Vec::new(),
             unsettled: false,
             replaced: 0,
             receipt: Receipt::default(),
@@ -240,7 +244,7 @@ impl<'a, 'b> Admission<'a, 'b> {
         }
         if let Event::Join(join) = event {
             self.entrants.1 += 1;
-            self.check_entrants()?;
+            self.check_joins(self.entrants.1)?;
             rules::check_joins(self.work.db, self.work.state, join.mjd..join.mjd.plus_ns(1))?;
             self.touched(slot).restated |= self.state().note_position(slot, event)?;
         }
@@ -255,8 +259,9 @@ impl<'a, 'b> Admission<'a, 'b> {
         if !matches!(event, Event::Leave(_)) && self.touched(slot).needed_at.is_none() {
             self.touched(slot).needed_at = Some(line);
             self.entrants.0 += usize::from(slot >= self.known_pulsars);
-            self.check_entrants()?;
+            self.check_joins(self.entrants.0)?;
         }
+        self.note_heard(slot, mjd);
         let Work { db, state, .. } = self.work;
         let epoch = state.registry.grid.epoch(mjd);
         if !state.dirty.contains(&epoch) {
@@ -267,16 +272,6 @@ impl<'a, 'b> Admission<'a, 'b> {
         }
         state.fresh.add(epoch, slot, event);
         Ok(())
-    }
-
-    fn check_entrants(&self) -> Result<()> {
-        let (members, joins) = self.entrants;
-        let most = limits::JOINS_BY_PULSARS / (self.known_pulsars + members).max(100);
-        if members.max(joins) <= most {
-            return Ok(());
-        }
-        let message = format!("the batch has more than the limit of {most} joins, for an array of this size");
-        Err(Error::limit(message, "check that the pulsar column holds pulsars' names, or send it in parts"))
     }
 
     fn retract(&mut self, event: &Event, retract: &Retract, slot: Option<usize>, line: u64) -> Result<bool> {

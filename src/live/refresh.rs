@@ -31,7 +31,7 @@ pub(super) fn refresh(
     if old != new {
         // An epoch that was judged to its very end is not changed by what follows it.
         let whole = |(epoch, horizon): Tail| horizon >= state.registry.grid.start(epoch + 1);
-        due.extend([last, old.map_or(first, |old| old.0 + i64::from(whole(old)))]);
+        due.extend(old.map_or(first, |old| old.0 + i64::from(whole(old))).clamp(first, last)..=last);
     }
     if state.progress.moved {
         due.extend(first..=last);

@@ -29,6 +29,9 @@ const CHEAP_REFRESH: Duration = Duration::from_millis(20);
 /// How often what is set aside is tried again with nothing new in the log: time alone mends a date in the future.
 const RETRY_EVERY: Duration = Duration::from_secs(60);
 
+/// How long one piece of work may hold up all others before that is a fault.
+const STUCK_AFTER: Duration = Duration::from_secs(30);
+
 enum Job {
     Ingest(Delivery, oneshot::Sender<Result<Receipt>>),
     Run(Box<dyn FnOnce(&mut Engine) + Send>),
@@ -41,6 +44,8 @@ pub(super) struct Handle {
     jobs: mpsc::Sender<Job>,
     /// The sequence number of the last record.
     sequence: watch::Receiver<i64>,
+    /// When the thread last came round for more work.
+    beat: watch::Receiver<Instant>,
     pub(super) file: Arc<StoreFile>,
     pub(super) health: Health,
     /// Whether JetStream, if the server reads it, is known to have nothing more.
@@ -60,12 +65,14 @@ impl Handle {
     ) -> Result<(Self, JoinHandle<()>)> {
         let (jobs, queue) = mpsc::channel();
         let (announcer, sequence) = watch::channel(engine.last_sequence()?);
+        let (heart, beat) = watch::channel(Instant::now());
         let (file, health) = (Arc::clone(&engine.file), engine.health.clone());
         let (handle, started) =
-            (Self { jobs, sequence, file, health, caught_up: Arc::default() }, Instant::now());
+            (Self { jobs, sequence, beat, file, health, caught_up: Arc::default() }, Instant::now());
         let writer = Writer {
             engine,
             announcer,
+            heart,
             idle_after,
             caught_up: reads_stream.then(|| Arc::clone(&handle.caught_up)),
             started,
@@ -114,9 +121,18 @@ impl Handle {
         self.read(move |db| records::after(db, sequence)).await
     }
 
+    pub(super) fn is_stuck(&self) -> bool {
+        self.beat.borrow().elapsed() > STUCK_AFTER
+    }
+
     /// All that is stuck now.
     pub(super) fn faults(&self) -> BTreeMap<Duty, Error> {
         self.health.report(Duty::Store, self.file.check().err().as_ref());
+        let stuck = self.is_stuck().then(|| {
+            failure("nothing is being written", format!("one change has taken over {STUCK_AFTER:?}"))
+                .with_help("wait, if a large change was sent; else check the disk")
+        });
+        self.health.report(Duty::Writer, stuck.as_ref());
         self.health.faults()
     }
 
@@ -135,6 +151,7 @@ impl Handle {
 struct Writer {
     engine: Engine,
     announcer: watch::Sender<i64>,
+    heart: watch::Sender<Instant>,
     idle_after: Duration,
     caught_up: Option<Arc<AtomicBool>>,
     started: Instant,
@@ -149,6 +166,7 @@ struct Writer {
 impl Writer {
     fn run(mut self, queue: &mpsc::Receiver<Job>) {
         loop {
+            self.heart.send_replace(Instant::now());
             let rest = self.rest_until.saturating_duration_since(Instant::now());
             let first = match queue.recv_timeout(if self.engine.is_stale() { rest.min(TICK) } else { TICK }) {
                 Err(RecvTimeoutError::Disconnected) => Some(Job::Stop),

@@ -73,8 +73,17 @@ fn bodies_that_unpack_past_the_limit_are_refused_under_a_memory_cap() {
     let post = |body: &[u8]| request(&format!("{}/v1/events", server.url), &[], Some(body)).unwrap();
     let (zstd, deflate) = (Compression::ZSTD(Default::default()), Compression::GZIP(Default::default()));
     let (text, huge) = (gzip(&b"#\n".repeat(9 << 20)), table(1, 17 << 20));
+    // Each return after a year's silence would make a record of all 500 pulsars.
+    let returning = |row: u32| {
+        let pulsar = format!("J{:02}{:02}+1000", row % 500 / 50, row % 50);
+        toa(&pulsar, 20_000.0 + 400.0 * f64::from(row / 500), 0.0)
+    };
+    let flickering = lines(&(0..20_000).map(returning).collect::<Vec<_>>());
     for (body, cause) in [
         (text.clone(), "16 MiB"),
+        (b"#\n".repeat(4 << 20), "no header within"),
+        (format!("[{{{}\"b\":0}}]", "\"a\":0,".repeat(2 << 20)).into(), "longer than the limit"),
+        (flickering.into(), "joins, for an array of this size"),
         (gzip(&text), "gzipped twice"),
         (feather(&huge), "16 MiB"),
         (gzip(&parquet(&huge, zstd)), "16 MiB"),

@@ -24,6 +24,19 @@ fn late_toa_revises_its_own_epoch_and_window_alone() {
 }
 
 #[test]
+fn late_toa_past_the_last_record_fills_the_epochs_between() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &["--to-mjd", "50500"]);
+    // This closes every epoch, and is itself left out.
+    let first = [rounds(0..2), vec![toa(PULSARS[0], 50_600.0, 0.0)]].concat();
+    server.post(&first);
+    assert_eq!(server.records("/v1/epochs").len(), 2);
+    server.post(&rounds(5..6));
+    replay(&scratch, &[first, rounds(5..6)].concat(), &["--to-mjd", "50500"]);
+    server.assert_equals_replay(&scratch);
+}
+
+#[test]
 fn records_that_no_longer_exist_are_withdrawn() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, &[]);

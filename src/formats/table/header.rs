@@ -75,9 +75,15 @@ pub(in crate::formats) fn find_header(
     // The likeliest header so far, by how many of its names are known.
     let mut best: Option<(usize, u64, Separator, Result<Layout>)> = None;
     let (mut titles, mut general2, mut sought_banner) = (0, false, false);
+    let (mut searched, most_above) = (0, lines.most_above_header);
     let first_row = loop {
         let Some(line) = lines.next()? else { break None };
         let (bytes, number) = (line.bytes.trim_ascii().to_vec(), line.number);
+        if searched > most_above {
+            let message = format!("there is no header within the limit of {} KiB", most_above >> 10);
+            return Err(Error::limit(message, "shorten the titles and comments above it").at_line(number));
+        }
+        searched += line.bytes.len() + 1;
         if bytes.iter().all(|byte| b",;\t |\"".contains(byte)) {
             continue;
         }

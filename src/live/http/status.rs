@@ -39,7 +39,9 @@ pub(super) async fn health(State(api): State<Arc<Api>>) -> Result<&'static str, 
 
 pub(super) async fn status(State(api): State<Arc<Api>>) -> Result<Json<Value>, Refusal> {
     // The status is most wanted when the store cannot be written.
-    let _ = api.handle.settle().await;
+    if !api.handle.is_stuck() {
+        let _ = api.handle.settle().await;
+    }
     let settings = api.settings.clone();
     let mut status = api.handle.read(move |db| describe(db, &settings)).await?;
     let describe = |(duty, fault): (Duty, Error)| json!({ "part": duty.name(), "error": fault.message(), "help": fault.help() });

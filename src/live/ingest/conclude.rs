@@ -17,6 +17,7 @@ impl Admission<'_, '_> {
                     .to_owned(),
             );
         }
+        self.check_returns()?;
         self.settle_claims()?;
         if !self.unsettled {
             self.settle_retractions()?;
