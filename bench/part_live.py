@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import itertools
 import json
+import os
 import re
 import subprocess
 import time
@@ -30,9 +31,10 @@ def ask(link: http.client.HTTPConnection, route: str, body: bytes | None) -> Any
 class Server:
     """A server and one connection to it."""
 
-    def __init__(self, store: Path, pulsars: Path) -> None:
+    def __init__(self, store: Path, pulsars: Path, other: str | None = None) -> None:
         log = store.with_suffix(".log")
         command = ptamodes("serve", "--store", store, "--pulsars", pulsars, "--listen", "127.0.0.1:0")
+        command[0] = other or command[0]
         with log.open("w") as file:
             self.process = subprocess.Popen(command, stderr=file)
         while not (found := re.search(r"listening on http://([\d.]+:\d+)\D", log.read_text())):
@@ -48,6 +50,10 @@ class Server:
     def megabytes(self) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+    def cpu_seconds(self) -> float:
+        user, system = Path(f"/proc/{self.process.pid}/stat").read_text().split()[13:15]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
     def close(self) -> None:
         self.link.close()
@@ -110,6 +116,22 @@ def delays(server: Server, pulsars: Path) -> tuple[list[float], list[float]]:
     return late, closing
 
 
+def against(other: str, events: Path, pulsars: Path) -> None:
+    """Ingestion beside that of another build of the command. They take turns."""
+
+    def cost(build: str | None, senders: int) -> tuple[float, float]:
+        store = events.with_name("turn.db")
+        with contextlib.closing(Server(store, pulsars, build)) as server:
+            taken = ingest(server, events, senders), server.cpu_seconds()
+        store.unlink()
+        return taken
+
+    for senders in (1, 4):
+        turns = np.array([[cost(build, senders) for build in (other, None)] for _ in range(ROUNDS)])
+        wall, cpu = np.median(turns[:, 0] / turns[:, 1], axis=0)
+        report(f"  speed over the other build, from {senders}", f"{wall:.2f}; by CPU time {cpu:.2f}")
+
+
 def run(bench: Bench) -> None:
     for count, label in [(10**6, "10⁶"), (10**7, "10⁷")]:
         events, pulsars = bench.simulate(f"events-{count}", count, YEARS)
@@ -126,6 +148,8 @@ def run(bench: Bench) -> None:
                 ours, megabytes = ingest(server, events, senders), server.megabytes()
             ratios = f"{plain / ours:.2f} of the first, {keyed / ours:.2f} of the second"
             report(f"  ours, from {senders} at once", f"{count / ours:,.0f} a second: {ratios}")
+        if count == 10**6 and (other := os.environ.get("PTAMODES_OTHER")):
+            against(other, events, pulsars)
         restarts = []
         for _ in range(ROUNDS):
             start = time.perf_counter()

@@ -79,10 +79,12 @@ pub(super) fn export(args: ExportArgs) -> Result<()> {
 
 fn write(stored: Stored, what: What, as_csv: bool, out: &mut BufWriter<File>) -> Result<()> {
     let additions = stored.additions()?;
-    if what == What::Events && !additions.is_empty() {
-        tracing::warn!(
-            "the server was amended: `replay` also needs what `--what noise` and `--what pulsars` write"
-        );
+    for (added, kind) in [(additions.noise.len(), "noise"), (additions.positions.len(), "pulsars")] {
+        if what == What::Events && added > 0 {
+            tracing::warn!(
+                "the server was amended: give `replay --{kind}` what `export --what {kind}` writes"
+            );
+        }
     }
     match what {
         What::Events | What::Removed if as_csv => {

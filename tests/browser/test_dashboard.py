@@ -1,6 +1,7 @@
 """The dashboard in Chromium, on a real server."""
 
 import re
+import signal
 import subprocess
 import time
 
@@ -32,6 +33,7 @@ def serve(tmp_path):
             time.sleep(0.02)
         return found[1]
 
+    start.processes = started
     yield start
     stop()
 
@@ -68,6 +70,20 @@ def test_page_asks_for_the_token(serve, tab, tmp_path):
     expect(tab.page.locator("#link")).to_have_text("Live")
     assert ["401" in error for error in tab.errors] == [True]
     tab.errors.clear()
+
+
+def test_faults_are_shown_while_they_last(serve, tab, tmp_path):
+    noise = tmp_path / "noise.json"
+    noise.write_text('{"J1909-3744_efac": 1}')
+    tab.open(serve("--noise", noise))
+    expect(tab.page.locator("#watermark")).to_contain_text("0 events stored")
+    expect(tab.page.locator("#faults")).to_be_hidden()
+    noise.rename(tmp_path / "away.json")
+    serve.processes[-1].send_signal(signal.SIGHUP)
+    expect(tab.page.locator("#faults")).to_contain_text("noise.json")
+    (tmp_path / "away.json").rename(noise)
+    serve.processes[-1].send_signal(signal.SIGHUP)
+    expect(tab.page.locator("#faults")).to_be_hidden()
 
 
 def test_demo_has_something_to_show(serve, tab):

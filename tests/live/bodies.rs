@@ -88,7 +88,7 @@ fn bodies_that_unpack_past_the_limit_are_refused_under_a_memory_cap() {
         (feather(&huge), "16 MiB"),
         (gzip(&parquet(&huge, zstd)), "16 MiB"),
         (feather(&table(2000, 1 << 20)), "16 MiB"),
-        (parquet(&table(1024, 1 << 20), zstd), "16 MiB"),
+        (parquet(&table(20, 1 << 20), zstd), "16 MiB"),
         (understated(parquet(&huge, deflate)), "more than it says"),
     ] {
         let answer = post(&body);

@@ -104,6 +104,27 @@ fn half_written_files_in_any_encoding_end_as_their_replay() {
 }
 
 #[test]
+fn files_that_are_only_right_together_are_taken_together() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &[]);
+    let place = |name: &str, mjd: f64, dec_deg: f64| {
+        scratch.write(
+            name,
+            lines(&[with(toa("B0000+00", mjd, 0.0), json!({ "ra_deg": 1, "dec_deg": dec_deg }))]),
+        );
+    };
+    place("in/a.jsonl", 50_001.0, 10.0);
+    place("in/b.jsonl", 50_002.0, 10.0);
+    let mut follower = follow(&scratch, &server);
+    server.awaits_events(2);
+    place("in/a.jsonl", 50_001.0, 20.0);
+    follower.awaits("can move a pulsar");
+    std::thread::sleep(Duration::from_millis(700));
+    place("in/b.jsonl", 50_002.0, 20.0);
+    await_folder(&scratch, &server, &[]);
+}
+
+#[test]
 fn file_that_never_rests_is_sent() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, &[]);

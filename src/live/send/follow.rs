@@ -80,6 +80,13 @@ impl Follower<'_> {
         self.check_peer();
         self.check_pars(files);
         self.check_names(files);
+        // Refused files are tried together, since they may only be right together.
+        if self.watched.values().filter_map(Watched::retry_at).any(|due| due <= Instant::now()) {
+            self.watched
+                .values_mut()
+                .filter(|file| file.retry_at().is_some())
+                .for_each(|file| file.doubt(false));
+        }
         let mut updates = Vec::new();
         // While a file is gone, a new one may be the same under another name, and the two changes go together.
         let listing = self.list_due.is_some_and(|due| {
@@ -176,7 +183,6 @@ impl Follower<'_> {
             let (path, _) = updates.remove(at_fault.unwrap_or(0));
             refused.push((error.in_file(path.display()), path));
         }
-        // At the same time, since they may only be right together.
         for (error, path) in refused {
             self.watched.entry(path).and_modify(|file| file.refused(&error, began.elapsed()));
         }

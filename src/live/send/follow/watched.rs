@@ -73,6 +73,7 @@ pub(super) struct Watched {
     diverged: Option<Instant>,
     /// When to read it next, if it does not change first.
     due: Option<Instant>,
+    is_refused: bool,
     /// What was last said of it.
     said: String,
 }
@@ -85,6 +86,7 @@ impl Watched {
             sent: Sent::default(),
             diverged: None,
             due: None,
+            is_refused: false,
             said: String::new(),
         }
     }
@@ -104,6 +106,11 @@ impl Watched {
     /// Whether the server has had all of it from this run.
     pub(super) fn is_known(&self) -> bool {
         self.sent.exact
+    }
+
+    /// When it is tried again, if it has been refused.
+    pub(super) fn retry_at(&self) -> Option<Instant> {
+        self.due.filter(|_| self.is_refused)
     }
 
     /// Has it read again. With `lost`, the server may no longer have what it was sent.
@@ -175,13 +182,13 @@ impl Watched {
     }
 
     pub(super) fn taken(&mut self, update: &Update) {
-        (self.sent, self.diverged) = (update.outcome, None);
+        (self.sent, self.diverged, self.is_refused) = (update.outcome, None, false);
     }
 
     /// Has it tried again soon, or less soon if the attempt `took` long.
     pub(super) fn refused(&mut self, error: &Error, took: Duration) {
         self.say(error.to_string());
-        self.due = Some(Instant::now() + SETTLE.max(20 * took));
+        (self.due, self.is_refused) = (Some(Instant::now() + SETTLE.max(20 * took)), true);
     }
 
     fn say(&mut self, complaint: String) {
