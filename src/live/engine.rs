@@ -157,7 +157,7 @@ impl Engine {
         let [.., waiting] = rejected::counts(&self.db)?;
         let fault = Error::new(
             ErrorKind::Io,
-            format!("{waiting} messages are set aside for want of noise values or a position"),
+            format!("messages set aside for want of noise values or a position: {waiting}"),
         )
         .with_help("see /v1/rejected, and give what they lack with `ptamodes amend`");
         self.health.report(Duty::SetAside, (waiting > 0).then_some(&fault));

@@ -15,7 +15,8 @@ use super::setup::Setup;
 use super::sources::{Heard, Source};
 use super::state::State;
 use super::store::DIGESTS;
-use super::store::log::{Appender, History};
+use super::store::append::{Appender, RUN};
+use super::store::log::History;
 use super::{rebuild, refresh, rules};
 use crate::sky::Direction;
 use crate::stream::{Digest, Event, Ledger, Retract, Toa};
@@ -115,12 +116,17 @@ impl<'a, 'b> Admission<'a, 'b> {
     /// Logs a whole batch.
     pub(super) fn admit(mut self, batch: &Batch) -> Result<Receipt> {
         // TOAs come last, so that the receipt counts those that the batch's own retractions withdraw.
-        for toas in [false, true] {
-            for (event, line) in
-                batch.events.iter().filter(|(event, _)| matches!(event, Event::Toa(_)) == toas)
+        let (toas, others): (Vec<_>, Vec<_>) =
+            batch.events.iter().partition(|(event, _)| matches!(event, Event::Toa(_)));
+        others.into_iter().try_for_each(|(event, line)| self.add(event, *line))?;
+        for run in toas.chunks(RUN) {
+            // With no ids, their rows depend on nothing in the log.
+            if let Some(run) = run.first_chunk()
+                && run.iter().all(|(event, _)| matches!(event, Event::Toa(Toa { id: None, .. })))
             {
-                self.add(event, *line)?;
+                self.log.append_ahead(run.map(|(event, _)| event))?;
             }
+            run.iter().try_for_each(|(event, line)| self.add(event, *line))?;
         }
         self.receipt.warnings.clone_from(&batch.warnings);
         self.conclude()
@@ -203,7 +209,7 @@ impl<'a, 'b> Admission<'a, 'b> {
                 u64::from(state.retractions.is_retracted(&state.registry.pulsars()[slot].key, toa));
             return Ok(false);
         }
-        if self.state().series.note(slot, toa.source.as_deref().unwrap_or_default(), toa.version) {
+        if self.state().series.note(slot, &toa.source, toa.version) {
             self.touched(slot).resourced = true;
         }
         let state = &*self.work.state;

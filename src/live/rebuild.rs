@@ -56,13 +56,11 @@ pub(super) fn rebuild(db: &Connection, setup: &Setup) -> Result<State> {
 /// Notes every series in the log, with its highest version.
 fn survey_series(db: &Connection, state: &mut State) -> Result<()> {
     // Grouping would sort the whole log, where this keeps only what is distinct.
-    let mut select =
-        db.prepare("SELECT DISTINCT pulsar, coalesce(source, ''), version FROM events WHERE kind = 0")?;
+    let mut select = db.prepare("SELECT DISTINCT pulsar, source, version FROM events WHERE kind = 0")?;
     let mut rows = select.query([])?;
     while let Some(row) = rows.next()? {
-        let [pulsar, source] = [row.get::<_, String>(0)?, row.get(1)?].map(Name::from);
-        let slot = state.registry.slot(&pulsar)?;
-        state.series.note(slot, &source, row.get(2)?);
+        let slot = state.registry.slot(&row.get::<_, String>(0)?.into())?;
+        state.series.note(slot, &row.get::<_, Option<String>>(1)?.map(Name::from), row.get(2)?);
     }
     db.execute_batch("DELETE FROM series")?;
     (0..state.registry.pulsars().len()).try_for_each(|slot| state.series.save(db, slot, &state.key(slot)))

@@ -18,9 +18,13 @@ pub(super) struct Series {
     pub(super) replaced: i64,
 }
 
-/// By slot, and then by source; the empty name is that of TOAs that give none.
 #[derive(Default)]
-pub(super) struct AllSeries(Vec<BTreeMap<Name, Series>>);
+pub(super) struct AllSeries {
+    /// By slot, and then by source; the empty name is that of TOAs that give none.
+    all: Vec<BTreeMap<Name, Series>>,
+    /// By slot: the source and the version last noted, which the next TOA most likely has too.
+    last: Vec<Option<(Option<Name>, u32)>>,
+}
 
 impl AllSeries {
     pub(super) fn load(db: &Connection, registry: &mut Registry) -> Result<Self> {
@@ -33,16 +37,23 @@ impl AllSeries {
 
     #[inline]
     pub(super) fn of(&mut self, slot: usize) -> &mut BTreeMap<Name, Series> {
-        if self.0.len() <= slot {
-            self.0.resize_with(slot + 1, BTreeMap::new);
+        if self.all.len() <= slot {
+            self.all.resize_with(slot + 1, BTreeMap::new);
+            self.last.resize(slot + 1, None);
         }
-        &mut self.0[slot]
+        &mut self.all[slot]
     }
 
     /// Notes a TOA, and says whether that changed anything.
     #[inline]
-    pub(super) fn note(&mut self, slot: usize, source: &str, version: u32) -> bool {
-        if self.of(slot).get(source).is_some_and(|series| series.top >= version) {
+    pub(super) fn note(&mut self, slot: usize, from: &Option<Name>, version: u32) -> bool {
+        if matches!(self.last.get(slot), Some(Some(last)) if (&last.0, last.1) == (from, version)) {
+            return false;
+        }
+        let source = from.as_deref().unwrap_or_default();
+        let is_known = self.of(slot).get(source).is_some_and(|series| series.top >= version);
+        self.last[slot] = Some((from.clone(), version));
+        if is_known {
             return false;
         }
         self.of(slot).entry(source.into()).or_default().top = version;
@@ -51,11 +62,11 @@ impl AllSeries {
 
     /// A source other than `source` that has sent TOAs of the pulsar in `slot`.
     pub(super) fn other_source(&self, slot: usize, source: &str) -> Option<&Name> {
-        self.0.get(slot)?.keys().find(|other| other.as_str() != source)
+        self.all.get(slot)?.keys().find(|other| other.as_str() != source)
     }
 
     pub(super) fn save(&self, db: &Connection, slot: usize, key: &Name) -> Result<()> {
-        self.0
+        self.all
             .get(slot)
             .filter(|sources| !sources.is_empty())
             .map_or(Ok(()), |sources| SERIES.put(db, key, sources))

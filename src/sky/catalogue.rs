@@ -93,6 +93,11 @@ impl Catalogue {
         self.positions.get(&self.key(pulsar)).copied()
     }
 
+    /// As `position`, for a name that is a key already.
+    pub(crate) fn at(&self, key: &Name) -> Option<Direction> {
+        self.positions.get(key).copied()
+    }
+
     /// The one name that all spellings of `pulsar` share: its J name where that is known, with no telescope's suffix.
     pub(crate) fn key(&self, pulsar: &str) -> Name {
         let name = Name::pulsar(pulsar);

@@ -75,7 +75,7 @@ impl Atlas {
     /// Where the pulsar is before any join with a position.
     pub(crate) fn find(&self, key: &Name) -> Option<Direction> {
         self.on_toa(key)
-            .or_else(|| self.catalogue.position(key))
+            .or_else(|| self.catalogue.at(key))
             .or_else(|| position_from_name(key))
             .or_else(|| Some(self.stated.get(key)?.on_joins.first()?.1))
     }
@@ -108,7 +108,6 @@ impl Atlas {
 
     /// Whether only its name places the pulsar.
     pub(crate) fn is_rough(&self, key: &Name) -> bool {
-        self.on_toa(key).or_else(|| self.catalogue.position(key)).is_none()
-            && position_from_name(key).is_some()
+        self.on_toa(key).or_else(|| self.catalogue.at(key)).is_none() && position_from_name(key).is_some()
     }
 }

@@ -91,9 +91,10 @@ impl Ledger {
 
     pub(crate) fn is_retracted(&self, key: &Name, toa: &Toa) -> bool {
         let below = |floors: &HashMap<Scoped, i64>, name: &Name| {
-            floors
-                .get(&(toa.source.clone(), name.clone()))
-                .is_some_and(|&floor| i64::from(toa.version) < floor)
+            !floors.is_empty()
+                && floors
+                    .get(&(toa.source.clone(), name.clone()))
+                    .is_some_and(|&floor| i64::from(toa.version) < floor)
         };
         below(&self.series_floors, key) || toa.id.as_ref().is_some_and(|id| below(&self.id_floors, id))
     }

@@ -87,11 +87,11 @@ fn message_set_aside_is_exported_whole_and_taken_once_mended() {
         (all_with(&rounds(0..30), json!({ "backend": "NEW" })), [toa("no place", 50_000.0, 0.0)]);
     send(&scratch, &broker.url, &night, &[]);
     send(&scratch, &broker.url, &lost, &[]);
-    primary.awaits_health(503, "2 messages are set aside");
+    primary.awaits_health(503, "a position: 2");
     scratch.ok(&["export", "--store", "store.db", "--what", "rejected", "--out", "aside"]);
     assert_eq!(scratch.read("aside/1.txt").lines().count(), night.len());
     scratch.ok(&["amend", "--to", &broker.url, "--dismiss", "2"]);
-    primary.awaits_health(503, "1 messages are set aside");
+    primary.awaits_health(503, "a position: 1");
 
     drop(primary);
     let primary = Server::start(&scratch, &[&flags[..], &["new.json", "--rebuild"]].concat());

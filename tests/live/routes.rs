@@ -26,6 +26,20 @@ fn one_event_in_every_format_counts_once() {
 }
 
 #[test]
+fn repeats_anywhere_in_a_long_batch_are_counted_and_used_once() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &[]);
+    for (place, first) in [0, 1, 31, 32, 45, 119].into_iter().zip((0..).step_by(10)) {
+        let batch = rounds(first..first + 10);
+        server.post(&batch[place..=place]);
+        let receipt = server.post(&[&batch[..], &batch[100..]].concat());
+        assert_eq!([&receipt["accepted"], &receipt["duplicates"]], [119, 21]);
+    }
+    replay(&scratch, &rounds(0..60), &[]);
+    server.assert_equals_replay(&scratch);
+}
+
+#[test]
 fn bad_batch_is_refused_whole_with_its_line_and_field() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, &[]);

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use foldhash::HashSet;
 use rusqlite::types::ValueRef;
-use rusqlite::{CachedStatement, Connection, OptionalExtension, Row, params};
+use rusqlite::{Connection, OptionalExtension, Row, params};
 use sha2::{Digest, Sha256};
 
 use crate::sky::Direction;
@@ -30,7 +30,7 @@ pub(in crate::live) fn key(event: &Event) -> Key {
     key_of(event, &columns(event), &mut Vec::new())
 }
 
-fn key_of(event: &Event, values: &[ValueRef; 12], bytes: &mut Vec<u8>) -> Key {
+pub(super) fn key_of(event: &Event, values: &[ValueRef; 12], bytes: &mut Vec<u8>) -> Key {
     bytes.clear();
     for value in values {
         let (tag, number, text) = match *value {
@@ -51,41 +51,8 @@ fn key_of(event: &Event, values: &[ValueRef; 12], bytes: &mut Vec<u8>) -> Key {
     [event.mjd().unwrap_or(TIMELESS.start).ns(), i64::from_le_bytes(std::array::from_fn(|place| hash[place]))]
 }
 
-/// Adds events to the log.
-pub(in crate::live) struct Appender<'a> {
-    insert: CachedStatement<'a>,
-    bytes: Vec<u8>,
-    /// Which columns are bound to null, as most stay from one event to the next.
-    nulls: [bool; 12],
-}
-
-impl<'a> Appender<'a> {
-    pub(in crate::live) fn new(db: &'a Connection) -> Result<Self> {
-        let insert = db.prepare_cached(
-            "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        )?;
-        Ok(Self { insert, bytes: Vec::new(), nulls: [false; 12] })
-    }
-
-    /// Adds `event`, and says whether it was new.
-    pub(in crate::live) fn append(&mut self, event: &Event, withdrawn: bool) -> Result<bool> {
-        let values = columns(event);
-        let [mjd_ns, fingerprint] = key_of(event, &values, &mut self.bytes);
-        self.insert.raw_bind_parameter(1, mjd_ns)?;
-        self.insert.raw_bind_parameter(2, fingerprint)?;
-        for ((place, value), was_null) in (3..).zip(values).zip(&mut self.nulls) {
-            let is_null = matches!(value, ValueRef::Null);
-            if !(std::mem::replace(was_null, is_null) && is_null) {
-                self.insert.raw_bind_parameter(place, value)?;
-            }
-        }
-        self.insert.raw_bind_parameter(15, withdrawn)?;
-        Ok(self.insert.raw_execute()? > 0)
-    }
-}
-
 /// The columns from `kind` to `dec_deg`.
-fn columns(event: &Event) -> [ValueRef<'_>; 12] {
+pub(super) fn columns(event: &Event) -> [ValueRef<'_>; 12] {
     fn text(name: Option<&Name>) -> ValueRef<'_> {
         name.map_or(ValueRef::Null, |name| ValueRef::Text(name.as_bytes()))
     }

@@ -1,5 +1,6 @@
 //! The SQLite file, and its small tables.
 
+pub(super) mod append;
 mod copy;
 pub(super) mod eras;
 mod file;
