@@ -6,8 +6,10 @@
 
 mod error;
 mod limits;
+mod linalg;
 mod live;
 mod name;
+mod posterior;
 #[cfg(feature = "python")]
 mod python;
 mod quiet;

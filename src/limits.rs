@@ -42,6 +42,10 @@ pub(crate) const JOINS_BY_PULSARS: usize = 2_000_000;
 pub(crate) const ORDER_BYTES: u64 = 8 << 20;
 /// Open HTTP connections.
 pub(crate) const CONNECTIONS: usize = 256;
+/// Pulsars and sine-cosine pairs in a posterior, and the modes of its background that pulsars share.
+const SAMPLED_PULSARS: usize = 2_000;
+pub(crate) const SAMPLED_COMPONENTS: usize = 200;
+const SHARED_MODES: usize = 6_000;
 /// The highest harmonic degree.
 pub(crate) const LMAX: usize = 10;
 
@@ -62,4 +66,26 @@ pub(crate) fn check_sources(count: usize) -> Result<()> {
     let message = format!("there are more sources than the limit of {SOURCES}");
     Err(Error::limit(message, "a source names an observatory or a pipeline, not a file or a TOA")
         .with_field("source"))
+}
+
+/// Refuses a posterior of more pulsars or pairs than memory would hold.
+pub(crate) fn check_sampled(pulsars: usize, components: usize) -> Result<()> {
+    if pulsars <= SAMPLED_PULSARS && (pulsars * 32 * components * components) as u64 <= WHOLE_FILE_BYTES {
+        return Ok(());
+    }
+    let message = format!(
+        "{pulsars} pulsars with {components} components are past the limit of {SAMPLED_PULSARS} pulsars, or of {} MiB",
+        WHOLE_FILE_BYTES >> 20
+    );
+    Err(Error::limit(message, "choose pulsars with --only or --exclude, or lower --components"))
+}
+
+/// Refuses a background of too many patterns, each with this many coefficients.
+pub(crate) fn check_shared_modes(patterns: usize, coefficients: usize) -> Result<()> {
+    if patterns * coefficients <= SHARED_MODES {
+        return Ok(());
+    }
+    let message =
+        format!("{patterns} patterns of {coefficients} modes are past the limit of {SHARED_MODES} modes");
+    Err(Error::limit(message, "lower --lmax or --frequencies: degree 3 holds nearly all the correlation"))
 }

@@ -40,3 +40,20 @@ pub(super) fn start(quiet: bool) {
     // A program that embeds the command line keeps the subscriber that it has.
     let _ = tracing_subscriber::registry().with(layer).with(ours).try_init();
 }
+
+/// A summary: each label, and its text in a column, broken between words.
+pub(super) fn labelled(lines: impl IntoIterator<Item = (impl fmt::Display, String)>) -> String {
+    const WIDTH: usize = 100;
+    let mut rows = Vec::new();
+    for (label, text) in lines {
+        let mut row = format!("{label:<18}");
+        for word in text.split(' ') {
+            if row.chars().count() + word.chars().count() > WIDTH && text.ends_with('.') {
+                rows.push(std::mem::replace(&mut row, " ".repeat(18)));
+            }
+            row = format!("{row} {word}");
+        }
+        rows.push(row);
+    }
+    rows.join("\n")
+}

@@ -9,9 +9,11 @@ mod plan;
 mod reduce;
 mod replay;
 mod report;
+mod sample;
 mod send;
 mod serve;
 mod simulate;
+mod statistics;
 mod summary;
 
 use std::ffi::OsString;
@@ -20,6 +22,9 @@ use std::io::Write;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{ErrorKind, Result};
+
+/// The exit code after Ctrl-C, as shells have it.
+const INTERRUPTED: u8 = 130;
 
 /// Harmonic coupling and clean modes for pulsar timing arrays
 #[derive(Parser)]
@@ -32,6 +37,7 @@ use crate::{ErrorKind, Result};
 Examples:
   ptamodes simulate --out sim --clock-us 2
   ptamodes replay sim --out run --report
+  ptamodes sample sim --noise sim/noise.json --out posterior
   ptamodes replay --help"
 )]
 struct Cli {
@@ -46,6 +52,8 @@ struct Cli {
 #[allow(clippy::large_enum_variant, reason = "there is one, for the whole run")]
 enum Command {
     Replay(replay::Args),
+    Sample(sample::Args),
+    Statistics(statistics::Args),
     Reduce(reduce::Args),
     Report(report::Args),
     Plan(plan::Args),
@@ -79,6 +87,11 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     log::start(cli.quiet);
     let outcome = match cli.command {
         Command::Replay(args) => replay::run(args),
+        Command::Sample(args) => match sample::run(args) {
+            Ok(sample::Ending::Interrupted) => return INTERRUPTED,
+            outcome => outcome.map(drop),
+        },
+        Command::Statistics(args) => statistics::run(args),
         Command::Reduce(args) => reduce::run(args),
         Command::Report(args) => report::run(args),
         Command::Plan(args) => plan::run(args),

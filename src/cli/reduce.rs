@@ -120,7 +120,7 @@ fn summary(
     let standard = OptimalStatistic::standard(pulsars, frequencies, law)?;
 
     let mut lines = Vec::new();
-    let mut line = |label: &str, text: String| lines.push(format!("{label:<19}{text}"));
+    let mut line = |label: &'static str, text: String| lines.push((label, text));
     let (toas, years) = (pulsars.iter().map(|pulsar| pulsar.toas).sum::<usize>(), modes.span_s / YEAR_S);
     line("Pulsars", format!("{}, with {toas} TOAs over {years:.1} years", pulsars.len()));
     let with = |has: fn(&NoiseModel) -> bool| noise.iter().filter(|model| has(model)).count();
@@ -165,5 +165,5 @@ fn summary(
     if let Some(path) = out {
         line("Written to", path.display().to_string());
     }
-    Ok(lines.join("\n"))
+    Ok(super::log::labelled(lines))
 }

@@ -29,7 +29,11 @@ pub(crate) fn write_number(out: &mut impl Write, value: f64) -> Result<()> {
 
 /// Writes the names of a row's columns.
 pub(crate) fn write_header(out: &mut impl Write, row: &Cells) -> Result<()> {
-    Ok(writeln!(out, "{}", row.0.iter().map(|(name, _)| &**name).collect::<Vec<_>>().join(","))?)
+    for (place, (name, _)) in row.0.iter().enumerate() {
+        out.write_all(if place > 0 { b"," } else { b"" })?;
+        write_text(out, name)?;
+    }
+    Ok(out.write_all(b"\n")?)
 }
 
 pub(crate) fn write_row(out: &mut impl Write, row: &Cells) -> Result<()> {

@@ -125,7 +125,7 @@ pub(super) fn check_whole(bytes: u64) -> Result<()> {
 }
 
 /// All of `bytes`.
-pub(super) fn whole(mut bytes: impl Read) -> Result<Vec<u8>> {
+pub(crate) fn whole(mut bytes: impl Read) -> Result<Vec<u8>> {
     const STEP: u64 = 32 << 20;
     let mut all = Vec::new();
     loop {

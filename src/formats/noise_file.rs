@@ -52,6 +52,23 @@ pub fn read_noise(bytes: impl Read, name: &str) -> Result<NoiseBook> {
     read().map_err(|error| error.in_file(name))
 }
 
+/// Reads a JSON object of parameters' values. A list stands for the names that end in `_0`, `_1`…
+pub(crate) fn read_point<T>(
+    bytes: impl Read,
+    take: impl FnOnce(BTreeMap<String, f64>) -> Result<T>,
+) -> Result<T> {
+    let help = r#"give one JSON object of parameters, such as {"gw_log10_A": -14.6, "gw_gamma": 4.33}"#;
+    read_dictionary(input::open(bytes)?.bytes, help, |Dictionary(entries)| {
+        let spread = entries.into_iter().flat_map(|(key, value)| match value {
+            Value::Array(values) => {
+                values.into_iter().zip(0..).map(|(value, k)| (format!("{key}_{k}"), value)).collect()
+            }
+            value => vec![(key, value)],
+        });
+        take(Dictionary(spread.collect()).numbers()?)
+    })
+}
+
 /// Gives `take` a JSON object that may stand below a title, and places its errors at the line of their key.
 pub(super) fn read_dictionary<T>(
     bytes: impl Read,

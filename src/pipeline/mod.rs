@@ -13,6 +13,8 @@ mod refit;
 mod relay;
 mod replay;
 mod run;
+pub(crate) mod sample;
+mod statistics;
 mod warnings;
 
 pub(crate) use archive::{Archive, Held};
@@ -26,4 +28,7 @@ pub(crate) use reduce::ASSUMED;
 pub use replay::replay;
 pub(crate) use replay::replay_into;
 pub(crate) use run::{InputFile, Run};
-pub(crate) use warnings::{assumptions, model_warnings, some_of};
+pub(crate) use statistics::{Framing, Gathered};
+pub(crate) use warnings::{assumptions, model_warnings};
+
+pub(crate) use crate::error::some_of;

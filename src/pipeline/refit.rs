@@ -2,6 +2,7 @@
 
 use super::{ASSUMED, Archive};
 use crate::Result;
+use crate::coupling::Estimate;
 use crate::spectral::{Nuisance, Reduction, refit};
 use crate::stream::{Cells, Settings};
 use crate::time::days_to_ns;
@@ -41,12 +42,17 @@ fn table(nuisance: &Nuisance, settings: &Settings) -> Result<Vec<Cells>> {
         let mut row = Cells::default();
         row.integer("epoch", epochs.epoch(mjd));
         row.number("mjd", mjd.days());
-        for ((stem, unit), estimates) in SERIES.iter().zip(&series) {
-            let estimate = estimates.as_ref().map(|estimates| estimates[place]);
-            row.number(format!("{stem}_{unit}"), estimate.map(|estimate| estimate.value));
-            row.number(format!("{stem}_error_{unit}"), estimate.map(|estimate| estimate.error));
-        }
+        push_errors(&mut row, &series, place);
         row
     });
     Ok(rows.collect())
+}
+
+/// Adds the clock and the ephemeris at the time in `place`, with their errors.
+pub(super) fn push_errors(row: &mut Cells, series: &[Option<Vec<Estimate>>; 4], place: usize) {
+    for ((stem, unit), estimates) in SERIES.iter().zip(series) {
+        let estimate = estimates.as_ref().map(|estimates| estimates[place]);
+        row.number(format!("{stem}_{unit}"), estimate.map(|estimate| estimate.value));
+        row.number(format!("{stem}_error_{unit}"), estimate.map(|estimate| estimate.error));
+    }
 }

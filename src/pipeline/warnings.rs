@@ -1,10 +1,10 @@
 //! What a run assumed about its pulsars, said once each.
 
 use std::collections::BTreeSet;
-use std::fmt::Display;
 
 use super::Models;
 use super::noise_keys::{Families, NoiseKeys};
+use crate::error::some_of;
 use crate::name::{designation_end, is_suffixed};
 use crate::noise::DmUnits;
 use crate::stream::{Pulsar, Registry, Weights};
@@ -15,17 +15,6 @@ const SAME_PULSAR_DEG: f64 = 0.01;
 
 /// What a stream says of DM noise. A joint fit takes it back, and chooses.
 pub(super) const STREAM_DM_UNITS: &str = "DM noise is taken to be in enterprise's units, as a stream cannot look ahead: --dm-units says which they are";
-
-/// The first few of `items`, and how many more there are.
-pub(crate) fn some_of(items: impl IntoIterator<Item = impl Display>) -> String {
-    const SHOWN: usize = 6;
-    let mut items = items.into_iter();
-    let shown = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
-    match items.count() {
-        0 => shown,
-        more => format!("{shown} and {more} more"),
-    }
-}
 
 /// `text` and the distinct `items`, unless there are none.
 fn listing(text: &str, items: impl Iterator<Item = impl ToString>) -> Option<String> {

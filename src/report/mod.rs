@@ -75,6 +75,17 @@ pub(crate) fn write_plan(plan: &Value, out: &mut dyn Write) -> Result<()> {
     Ok(out.write_all(page("plan", &data, &[include_str!("page/plan.js")]).as_bytes())?)
 }
 
+/// The page of a posterior: its `summary.json`, and the numbers behind its pictures.
+pub(crate) fn posterior_page(summary: &Value, pictures: &Value) -> Result<String> {
+    let data = [("summary", json_for_script(summary)?), ("pictures", json_for_script(pictures)?)];
+    let scripts = [
+        include_str!("page/posterior/draws.js"),
+        include_str!("page/posterior/evidence.js"),
+        include_str!("page/posterior/page.js"),
+    ];
+    Ok(page("posterior", &data, &scripts))
+}
+
 /// The page that `serve` gives at `/`.
 pub(crate) fn dashboard() -> String {
     let own = [include_str!("page/feed.js"), include_str!("page/dashboard.js")];

@@ -11,6 +11,7 @@ use super::Recipe;
 use super::signals::{self, Waves};
 use crate::coupling::LIGHT_SPEED_M_S;
 use crate::noise::PowerLaw;
+use crate::posterior::{TEMPLATES, displacements_m};
 use crate::sky::Direction;
 use crate::stream::{Event, Join, Leave, Toa};
 use crate::time::{DAY_NS, Mjd, YEAR_DAYS, YEAR_S};
@@ -28,6 +29,8 @@ pub(super) enum Part {
     Background,
     Toas,
     Acceptance,
+    Clock,
+    Planets,
 }
 
 pub(super) fn generator(seed: u64, part: Part) -> ChaCha8Rng {
@@ -79,6 +82,9 @@ pub struct Simulation {
     pulsars: Vec<SimulatedPulsar>,
     /// Of the clock error and of the ephemeris error, in turns.
     phases: [f64; 2],
+    red_clock: Waves,
+    /// The amplitude of each of the planets' templates, if they are wrong.
+    planets: Option<[f64; TEMPLATES]>,
 }
 
 impl Simulation {
@@ -102,12 +108,21 @@ impl Simulation {
         let red = draw(recipe.red_log10_a, recipe.red_gamma, None, Part::Red);
         let background = draw(recipe.gwb_log10_a, recipe.gwb_gamma, root.as_ref(), Part::Background);
 
+        let red_clock =
+            draw(recipe.clock_log10_a, recipe.clock_gamma.unwrap_or(3.0), None, Part::Clock).swap_remove(0);
+        let mut rng = generator(recipe.seed, Part::Planets);
+        let planets = recipe
+            .planets_scale
+            .map(|scale| [(); TEMPLATES].map(|()| scale * rng.sample::<f64, _>(StandardNormal)));
+
         let mut rng = generator(recipe.seed, Part::Roster);
         let mut simulation = Self {
             recipe: recipe.clone(),
             start: Mjd::from_days(recipe.start_mjd)?,
             pulsars: Vec::new(),
             phases: rng.random(),
+            red_clock,
+            planets,
         };
         let (count, span_days) = (sky.len() as f64, recipe.years * YEAR_DAYS);
         for (place, ((name, position), (red, background))) in
@@ -164,13 +179,21 @@ impl Simulation {
 
     /// The clock error at `mjd`.
     pub fn clock_s(&self, mjd: Mjd) -> f64 {
-        self.recipe.clock_us * 1e-6 * self.angle(mjd, self.recipe.clock_period_years, self.phases[0]).sin()
+        let wave = self.angle(mjd, self.recipe.clock_period_years, self.phases[0]).sin();
+        self.recipe.clock_us * 1e-6 * wave + self.red_clock.at(self.phase(mjd))
     }
 
     /// The ephemeris error at `mjd`, along ecliptic x, y and z.
     pub fn ephemeris_m(&self, mjd: Mjd) -> [f64; 3] {
         let (sin, cos) = self.angle(mjd, self.recipe.ephemeris_period_years, self.phases[1]).sin_cos();
-        [self.recipe.ephemeris_m * cos, self.recipe.ephemeris_m * sin, 0.0]
+        let mut error_m = [self.recipe.ephemeris_m * cos, self.recipe.ephemeris_m * sin, 0.0];
+        if let Some(amplitudes) = &self.planets {
+            let middle_mjd = self.start.days() + self.recipe.years * YEAR_DAYS / 2.0;
+            for (amplitude, template) in amplitudes.iter().zip(displacements_m(mjd.days(), middle_mjd)) {
+                error_m = [0, 1, 2].map(|axis| error_m[axis] + amplitude * template[axis]);
+            }
+        }
+        error_m
     }
 
     /// The noise dictionary that describes the pulsars' red noise; empty where they have none.
@@ -230,7 +253,7 @@ impl Simulation {
         let error_s = pulsar.error_s * self.recipe.error_spread.powf(rng.random::<f64>() - 0.5);
         let per_second = 10f64.powi(3 - error_s.log10().floor() as i32);
         let error_s = (error_s * per_second).round() / per_second;
-        let phase = mjd.days_since(self.start) / (self.recipe.years * YEAR_DAYS);
+        let phase = self.phase(mjd);
         let ephemeris_m: f64 =
             self.ephemeris_m(mjd).iter().zip(pulsar.vector).map(|(error, unit)| error * unit).sum();
         let truth = Truth {
@@ -242,6 +265,11 @@ impl Simulation {
         };
         let residual_s = truth.white_s + truth.red_s + truth.gwb_s + truth.clock_s + truth.ephemeris_s;
         (Toa::new(pulsar.name.clone(), mjd, residual_s, error_s), truth)
+    }
+
+    /// The share of the span that has passed.
+    fn phase(&self, mjd: Mjd) -> f64 {
+        mjd.days_since(self.start) / (self.recipe.years * YEAR_DAYS)
     }
 
     fn after(&self, days: f64) -> Mjd {

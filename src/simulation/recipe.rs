@@ -73,6 +73,18 @@ pub struct Recipe {
     /// Its period
     #[arg(long, default_value_t = 5.3, value_name = "YEARS")]
     pub clock_period_years: f64,
+    /// log10 of the amplitude of a red clock error, as a strain [default: none]
+    #[arg(long, allow_hyphen_values = true, value_name = "LOG10_A")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_log10_a: Option<f64>,
+    /// Its spectral index [default: 3]
+    #[arg(long, value_name = "GAMMA", requires = "clock_log10_a")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_gamma: Option<f64>,
+    /// The size of random errors in the giant planets' orbits and masses: 1 moves Jupiter by 200 km in each element [default: none]
+    #[arg(long, value_name = "SCALE")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub planets_scale: Option<f64>,
     /// The radius of an ephemeris error that circles in the ecliptic
     #[arg(long, default_value_t = 0.0, value_name = "METRES")]
     pub ephemeris_m: f64,
@@ -108,6 +120,9 @@ impl Recipe {
             ("--components", self.components as f64, 1.0, limits::COMPONENTS as f64),
             ("--clock-us", self.clock_us, 0.0, 1e9),
             ("--clock-period-years", self.clock_period_years, 1e-6, 1e9),
+            ("--clock-log10-a", self.clock_log10_a.unwrap_or(-20.0), -30.0, -8.0),
+            ("--clock-gamma", self.clock_gamma.unwrap_or(0.0), 0.0, 7.0),
+            ("--planets-scale", self.planets_scale.unwrap_or(0.0), 0.0, 1e6),
             ("--ephemeris-m", self.ephemeris_m, 0.0, 1e12),
             ("--ephemeris-period-years", self.ephemeris_period_years, 1e-6, 1e9),
         ];

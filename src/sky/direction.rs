@@ -64,6 +64,10 @@ impl Direction {
         about_x(unit_vector(self.ra_deg, self.dec_deg), OBLIQUITY_ARCSEC)
     }
 
+    pub(crate) fn equatorial_vector(self) -> [f64; 3] {
+        unit_vector(self.ra_deg, self.dec_deg)
+    }
+
     /// Ecliptic longitude, from 0 to 360, and latitude.
     pub fn ecliptic_deg(self) -> (f64, f64) {
         angles_deg(self.vector())

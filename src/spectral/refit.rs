@@ -21,7 +21,8 @@ pub(crate) struct Nuisance {
     /// The first and last TOAs.
     pub(crate) extent: (Mjd, Mjd),
     null: Null,
-    waves: Waves,
+    pairs: usize,
+    span_s: f64,
     /// By harmonic, and then by column of F.
     coefficients_s: Vec<f64>,
     /// A square root of their covariance.
@@ -53,8 +54,7 @@ pub(crate) fn refit(series: &mut [Series], reduction: &Reduction) -> Result<Nuis
     };
     let outcomes: Vec<Result<()>> = series.par_iter_mut().enumerate().map(subtract).collect();
     outcomes.into_iter().collect::<Result<()>>()?;
-    let waves = Waves::plain(pairs, span_s);
-    Ok(Nuisance { extent: extent(series)?, null: reduction.null, waves, coefficients_s, root_s })
+    Ok(Nuisance { extent: extent(series)?, null: reduction.null, pairs, span_s, coefficients_s, root_s })
 }
 
 impl Nuisance {
@@ -62,14 +62,7 @@ impl Nuisance {
     ///
     /// Each is less its least-squares fit, over `times`, by what timing models absorb.
     pub(crate) fn at(&self, times: &[Mjd]) -> [Option<Vec<Estimate>>; 4] {
-        let width = self.waves.sizes.len();
-        let mut waves = Mat::zeros(times.len(), width);
-        self.waves.fill(times.iter().map(|mjd| (mjd.seconds(), 0.0)), &mut waves, 0);
-        let absorbed = Qr::new(absorbed(times));
-        absorbed.rotate(waves.as_mut());
-        waves.subrows_mut(0, absorbed.rank).fill(0.0);
-        absorbed.unrotate(waves.as_mut());
-
+        let (width, waves) = (2 * self.pairs, visible_waves(times, self.pairs, self.span_s));
         let dipole_m = LIGHT_SPEED_M_S * (3.0 / (4.0 * PI)).sqrt();
         [(0, (4.0 * PI).sqrt().recip()), (3, dipole_m), (1, dipole_m), (2, dipole_m)].map(
             |(harmonic, unit)| {
@@ -85,6 +78,17 @@ impl Nuisance {
             },
         )
     }
+}
+
+/// F at `times`, less its least-squares fit by what timing models absorb.
+pub(crate) fn visible_waves(times: &[Mjd], pairs: usize, span_s: f64) -> Mat<f64> {
+    let mut waves = Mat::zeros(times.len(), 2 * pairs);
+    Waves::plain(pairs, span_s).fill(times.iter().map(|mjd| (mjd.seconds(), 0.0)), &mut waves, 0);
+    let absorbed = Qr::new(absorbed(times));
+    absorbed.rotate(waves.as_mut());
+    waves.subrows_mut(0, absorbed.rank).fill(0.0);
+    absorbed.unrotate(waves.as_mut());
+    waves
 }
 
 /// A quadratic, for spin; and a yearly sinusoid whose amplitude drifts, for position and proper motion.

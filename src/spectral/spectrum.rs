@@ -108,7 +108,9 @@ impl FromStr for Spectrum {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let found = [Self::PowerLaw, Self::Free, Self::Phi].into_iter().find(|kind| kind.to_string() == text);
+        let found = [Self::PowerLaw, Self::Free, Self::Phi]
+            .into_iter()
+            .find(|kind| kind.to_string() == text.replace('-', "_"));
         found.ok_or_else(|| {
             Error::value("spectrum", text, "which is unknown", "choose power_law, free or phi")
         })

@@ -107,6 +107,12 @@ impl Statistics {
         !self.root.is_empty()
     }
 
+    /// S and z.
+    pub(crate) fn squared(&self) -> (Mat<f64>, Vec<f64>) {
+        let (r, x) = self.rows().split_at_col(2 * self.pairs);
+        (linalg::gram(r.transpose()), linalg::apply(r.transpose(), &linalg::entries(x)))
+    }
+
     /// [R | x].
     pub(crate) fn rows(&self) -> MatRef<'_, f64> {
         let width = 2 * self.pairs + 1;
@@ -159,7 +165,7 @@ fn check_span(series: &Series, span_s: f64) -> Result<()> {
 }
 
 /// The times of the array's first and last TOAs.
-pub(super) fn extent(series: &[Series]) -> Result<(Mjd, Mjd)> {
+pub(crate) fn extent(series: &[Series]) -> Result<(Mjd, Mjd)> {
     let ends = || series.iter().flat_map(|series| series.toas.first().into_iter().chain(series.toas.last()));
     match ends().map(|toa| toa.mjd).min().zip(ends().map(|toa| toa.mjd).max()) {
         Some((first, last)) if first < last => Ok((first, last)),

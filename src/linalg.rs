@@ -1,4 +1,4 @@
-//! The few faer routines that this module needs, each compiled once.
+//! The few faer routines that the crate needs, each compiled once.
 //!
 //! All run on the calling thread. Cores are shared out by pulsar or by point instead, so no result depends
 //! on how many there are.
@@ -14,7 +14,7 @@ use rayon::prelude::*;
 const PANEL_COLUMNS: usize = 96;
 
 /// Shares the columns of `matrix` among the cores, in panels whose width does not depend on their number.
-pub(super) fn in_panels(matrix: &mut Mat<f64>, work: &(dyn Fn(MatMut<f64>) + Sync)) {
+pub(crate) fn in_panels(matrix: &mut Mat<f64>, work: &(dyn Fn(MatMut<f64>) + Sync)) {
     matrix.as_mut().par_col_chunks_mut(PANEL_COLUMNS).for_each(work);
 }
 
@@ -23,14 +23,14 @@ fn with_stack<T>(size: StackReq, work: impl FnOnce(&mut MemStack) -> T) -> T {
 }
 
 /// A Householder QR. A column that those before it span to rounding error adds no row to R.
-pub(super) struct Qr {
+pub(crate) struct Qr {
     packed: Mat<f64>,
     factors: Mat<f64>,
-    pub(super) rank: usize,
+    pub(crate) rank: usize,
 }
 
 impl Qr {
-    pub(super) fn new(mut packed: Mat<f64>) -> Self {
+    pub(crate) fn new(mut packed: Mat<f64>) -> Self {
         let (rows, columns) = packed.shape();
         let block = qr::no_pivoting::factor::recommended_block_size::<f64>(rows, columns);
         let mut factors = Mat::zeros(block, rows.min(columns));
@@ -42,12 +42,12 @@ impl Qr {
     }
 
     /// The `rank` rows of R.
-    pub(super) fn r(&self) -> Mat<f64> {
+    pub(crate) fn r(&self) -> Mat<f64> {
         Mat::from_fn(self.rank, self.packed.ncols(), |i, j| if i <= j { self.packed[(i, j)] } else { 0.0 })
     }
 
     /// Replaces `matrix` by Qᵀ·`matrix`.
-    pub(super) fn rotate(&self, matrix: MatMut<f64>) {
+    pub(crate) fn rotate(&self, matrix: MatMut<f64>) {
         let (basis, factors) = (self.packed.subcols(0, self.rank), self.factors.subcols(0, self.rank));
         with_stack(temp_mat_scratch::<f64>(factors.nrows(), matrix.ncols()), |stack| {
             householder::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj(
@@ -62,7 +62,7 @@ impl Qr {
     }
 
     /// Replaces `matrix` by Q·`matrix`.
-    pub(super) fn unrotate(&self, matrix: MatMut<f64>) {
+    pub(crate) fn unrotate(&self, matrix: MatMut<f64>) {
         let (basis, factors) = (self.packed.subcols(0, self.rank), self.factors.subcols(0, self.rank));
         with_stack(temp_mat_scratch::<f64>(factors.nrows(), matrix.ncols()), |stack| {
             householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
@@ -79,7 +79,7 @@ impl Qr {
 
 /// Splits least-squares rows into the triangle that determines the first `leading` unknowns, and the rows
 /// that are left once those are marginalised, without their columns.
-pub(super) fn eliminate(system: MatRef<f64>, leading: usize) -> (Mat<f64>, Mat<f64>) {
+pub(crate) fn eliminate(system: MatRef<f64>, leading: usize) -> (Mat<f64>, Mat<f64>) {
     let (first, rest) = system.split_at_col(leading);
     let (qr, mut rest) = (Qr::new(first.to_owned()), rest.to_owned());
     qr.rotate(rest.as_mut());
@@ -91,19 +91,19 @@ pub(super) fn eliminate(system: MatRef<f64>, leading: usize) -> (Mat<f64>, Mat<f
 ///
 /// The data, in the last column, take no part in the rotation, so each row keeps its unit noise. The squares of
 /// the data that no unknown can explain are added to `left`.
-pub(super) fn compress(system: MatRef<f64>, left: &mut f64) -> Mat<f64> {
+pub(crate) fn compress(system: MatRef<f64>, left: &mut f64) -> Mat<f64> {
     let (upper, lower) = eliminate(system, system.ncols() - 1);
     *left += lower.squared_norm_l2();
     upper
 }
 
 /// The sum of the logarithms of the sizes of the diagonal's entries.
-pub(super) fn log_diagonal(triangle: MatRef<f64>) -> f64 {
+pub(crate) fn log_diagonal(triangle: MatRef<f64>) -> f64 {
     triangle.diagonal().column_vector().iter().map(|pivot| pivot.abs().ln()).sum()
 }
 
 /// The unknowns of a triangle from [`eliminate`], given the others. `None` if it lacks a row.
-pub(super) fn back_substitute(upper: MatRef<f64>, others: &[f64]) -> Option<Vec<f64>> {
+pub(crate) fn back_substitute(upper: MatRef<f64>, others: &[f64]) -> Option<Vec<f64>> {
     let (triangle, rest) = upper.split_at_col(upper.ncols() - others.len() - 1);
     if triangle.nrows() < triangle.ncols() {
         return None;
@@ -114,13 +114,13 @@ pub(super) fn back_substitute(upper: MatRef<f64>, others: &[f64]) -> Option<Vec<
 }
 
 /// data − A·`unknowns`, of the rows [A | data].
-pub(super) fn unexplained(system: MatRef<f64>, unknowns: &[f64]) -> Vec<f64> {
+pub(crate) fn unexplained(system: MatRef<f64>, unknowns: &[f64]) -> Vec<f64> {
     let weights: Vec<_> = unknowns.iter().map(|value| -value).chain([1.0]).collect();
     apply(system, &weights)
 }
 
 /// Columns that span all the others, to this share of their length.
-pub(super) fn independent_columns(matrix: MatRef<f64>, tolerance: f64) -> Vec<usize> {
+pub(crate) fn independent_columns(matrix: MatRef<f64>, tolerance: f64) -> Vec<usize> {
     let lengths = matrix.col_iter().map(|column| column.norm_l2());
     let present: Vec<_> = lengths.enumerate().filter(|(_, length)| *length > 0.0).collect();
     let (rows, columns) = (matrix.nrows(), present.len());
@@ -149,51 +149,50 @@ pub(super) fn independent_columns(matrix: MatRef<f64>, tolerance: f64) -> Vec<us
 }
 
 /// The entries, column by column.
-pub(super) fn entries(matrix: MatRef<f64>) -> Vec<f64> {
+pub(crate) fn entries(matrix: MatRef<f64>) -> Vec<f64> {
     matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
 }
 
-pub(super) fn column(values: &[f64]) -> MatRef<'_, f64> {
+pub(crate) fn column(values: &[f64]) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(values, values.len(), 1)
 }
 
-pub(super) fn column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
+pub(crate) fn column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
     let rows = values.len();
     MatMut::from_column_major_slice_mut(values, rows, 1)
 }
 
-fn multiply(out: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
+pub(crate) fn multiply(out: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
     faer::linalg::matmul::matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
 }
 
-pub(super) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
+pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
     let mut out = Mat::zeros(left.nrows(), right.ncols());
     multiply(out.as_mut(), left, right);
     out
 }
 
-pub(super) fn apply(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
+pub(crate) fn apply(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
     let mut out = vec![0.0; matrix.nrows()];
     multiply(column_mut(&mut out), matrix, column(vector));
     out
 }
 
+fn add_gram(out: MatMut<f64>, root: MatRef<f64>, factor: f64) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out, lower, Accum::Add, root, full, root.transpose(), full, factor, Par::Seq);
+}
+
+/// Takes `root`·`root`ᵀ out of the lower triangle of `out`.
+pub(crate) fn subtract_gram(out: MatMut<f64>, root: MatRef<f64>) {
+    add_gram(out, root, -1.0);
+}
+
 /// `root`·`root`ᵀ.
-pub(super) fn gram(root: MatRef<f64>) -> Mat<f64> {
-    let (size, full) = (root.nrows(), BlockStructure::Rectangular);
+pub(crate) fn gram(root: MatRef<f64>) -> Mat<f64> {
+    let size = root.nrows();
     let mut out = Mat::zeros(size, size);
-    let lower = BlockStructure::TriangularLower;
-    triangular::matmul(
-        out.as_mut(),
-        lower,
-        Accum::Replace,
-        root,
-        full,
-        root.transpose(),
-        full,
-        1.0,
-        Par::Seq,
-    );
+    add_gram(out.as_mut(), root, 1.0);
     for j in 1..size {
         (0..j).for_each(|i| out[(i, j)] = out[(j, i)]);
     }
@@ -201,7 +200,7 @@ pub(super) fn gram(root: MatRef<f64>) -> Mat<f64> {
 }
 
 /// The lower triangle L with `matrix` = LLᵀ, if it is positive definite. The upper triangle is not read.
-pub(super) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
+pub(crate) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
     let size = matrix.nrows();
     with_stack(llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, default()), |stack| {
         llt::factor::cholesky_in_place(matrix.as_mut(), default(), Par::Seq, stack, default()).ok()
@@ -211,7 +210,7 @@ pub(super) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
 }
 
 /// The lower triangle of (LLᵀ)⁻¹.
-pub(super) fn inverse_from_cholesky(lower: MatRef<f64>) -> Mat<f64> {
+pub(crate) fn inverse_from_cholesky(lower: MatRef<f64>) -> Mat<f64> {
     let mut out = Mat::zeros(lower.nrows(), lower.nrows());
     with_stack(llt::inverse::inverse_scratch::<f64>(lower.nrows(), Par::Seq), |stack| {
         llt::inverse::inverse(out.as_mut(), lower, Par::Seq, stack);
@@ -220,38 +219,45 @@ pub(super) fn inverse_from_cholesky(lower: MatRef<f64>) -> Mat<f64> {
 }
 
 /// Replaces `matrix` by `lower`⁻¹·`matrix`.
-pub(super) fn solve_lower(lower: MatRef<f64>, matrix: MatMut<f64>) {
+pub(crate) fn solve_lower(lower: MatRef<f64>, matrix: MatMut<f64>) {
     triangular_solve::solve_lower_triangular_in_place(lower, matrix, Par::Seq);
 }
 
 /// Replaces `matrix` by `upper`⁻¹·`matrix`.
-pub(super) fn solve_upper(upper: MatRef<f64>, matrix: MatMut<f64>) {
+pub(crate) fn solve_upper(upper: MatRef<f64>, matrix: MatMut<f64>) {
     triangular_solve::solve_upper_triangular_in_place(upper, matrix, Par::Seq);
 }
 
 /// L⁻¹·`symmetric`·L⁻ᵀ.
-pub(super) fn whitened(lower: MatRef<f64>, mut symmetric: Mat<f64>) -> Mat<f64> {
+pub(crate) fn whitened(lower: MatRef<f64>, mut symmetric: Mat<f64>) -> Mat<f64> {
     solve_lower(lower, symmetric.as_mut());
     let mut turned = symmetric.transpose().to_owned();
     solve_lower(lower, turned.as_mut());
     turned
 }
 
-/// The eigenvalues of a symmetric matrix, and its eigenvectors as columns.
-pub(super) fn eigen(symmetric: MatRef<f64>) -> Option<(Vec<f64>, Mat<f64>)> {
-    let size = symmetric.nrows();
-    let (mut values, mut vectors) = (vec![0.0; size], Mat::zeros(size, size));
-    let scratch =
-        evd::self_adjoint_evd_scratch::<f64>(size, evd::ComputeEigenvectors::Yes, Par::Seq, default());
-    with_stack(scratch, |stack| {
+/// The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as columns.
+pub(crate) fn eigen(symmetric: MatRef<f64>) -> Option<(Vec<f64>, Mat<f64>)> {
+    let mut vectors = Mat::zeros(symmetric.nrows(), symmetric.nrows());
+    Some((decompose(symmetric, Some(vectors.as_mut()))?, vectors))
+}
+
+pub(crate) fn eigenvalues(symmetric: MatRef<f64>) -> Option<Vec<f64>> {
+    decompose(symmetric, None)
+}
+
+fn decompose(symmetric: MatRef<f64>, vectors: Option<MatMut<f64>>) -> Option<Vec<f64>> {
+    let mut values = vec![0.0; symmetric.nrows()];
+    let wanted = if vectors.is_some() { evd::ComputeEigenvectors::Yes } else { evd::ComputeEigenvectors::No };
+    with_stack(evd::self_adjoint_evd_scratch::<f64>(values.len(), wanted, Par::Seq, default()), |stack| {
         let diagonal = ColMut::from_slice_mut(&mut values).as_diagonal_mut();
-        evd::self_adjoint_evd(symmetric, diagonal, Some(vectors.as_mut()), Par::Seq, stack, default()).ok()
+        evd::self_adjoint_evd(symmetric, diagonal, vectors, Par::Seq, stack, default()).ok()
     })?;
-    Some((values, vectors))
+    Some(values)
 }
 
 /// The blocks one above another.
-pub(super) fn stack(blocks: &[Mat<f64>]) -> Mat<f64> {
+pub(crate) fn stack(blocks: &[Mat<f64>]) -> Mat<f64> {
     let mut out = Mat::zeros(blocks.iter().map(Mat::nrows).sum(), blocks.first().map_or(0, Mat::ncols));
     let mut row = 0;
     for block in blocks {
@@ -262,10 +268,10 @@ pub(super) fn stack(blocks: &[Mat<f64>]) -> Mat<f64> {
 }
 
 /// The first `scales.len()` columns of `matrix`, each multiplied by its scale.
-pub(super) fn scaled(matrix: MatRef<f64>, scales: &[f64]) -> Mat<f64> {
+pub(crate) fn scaled(matrix: MatRef<f64>, scales: &[f64]) -> Mat<f64> {
     Mat::from_fn(matrix.nrows(), scales.len(), |i, j| matrix[(i, j)] * scales[j])
 }
 
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     faer::linalg::matmul::dot::inner_prod(RowRef::from_slice(a), Conj::No, ColRef::from_slice(b), Conj::No)
 }

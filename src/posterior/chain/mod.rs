@@ -1,0 +1,135 @@
+//! One Markov chain. A sweep draws the errors' sizes and the shared modes, then the background, then red noise.
+
+mod background;
+mod modes;
+mod red;
+mod slice;
+mod tuning;
+
+use faer::Mat;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+pub(super) use self::tuning::Tuning;
+use super::Model;
+use super::batch::{Absorbed, Batch};
+use super::model::too_extreme;
+use super::shared::Shared;
+use crate::Result;
+
+/// The background's patterns that are drawn together with the errors: the quadrupole's. The others are weak beside
+/// the pulsars' own share, so that drawing them one at a time mixes as well.
+const JOINT_PATTERNS: usize = 5;
+
+/// A state of the chain, after the shared modes were drawn.
+#[derive(Clone, Debug)]
+pub(crate) struct Draw {
+    pub(crate) point: Vec<f64>,
+    /// NaN where it would have cost more than the sweep, and was not asked for.
+    pub(crate) log_likelihood: f64,
+    /// The clock's modes, and then the ephemeris's.
+    pub(super) errors: Vec<f64>,
+}
+
+pub(super) struct Chain<'a> {
+    model: &'a Model,
+    /// The modes that are drawn together.
+    joint: Shared,
+    rng: ChaCha8Rng,
+    point: Vec<f64>,
+    /// The background's modes, in a row for each pattern.
+    modes: Mat<f64>,
+    /// What the data last said of each: its entry on the diagonal of Σ UᵀAU.
+    pub(super) information: Mat<f64>,
+    absorbed: Absorbed,
+    condensed: (Batch, Mat<f64>),
+}
+
+impl<'a> Chain<'a> {
+    /// Starts anywhere within the priors.
+    pub(super) fn new(model: &'a Model, seed: u64, stream: u64) -> Self {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        rng.set_stream(stream);
+        let modes = Mat::zeros(model.patterns.ncols(), 2 * model.frequencies);
+        let mut chain = Self {
+            model,
+            joint: model.with_patterns(model.patterns.ncols().min(JOINT_PATTERNS)),
+            rng,
+            point: Vec::new(),
+            information: modes.clone(),
+            modes,
+            absorbed: model.data.batch.absorbed_room(),
+            condensed: model.data.batch.condensed_room(),
+        };
+        chain.scatter();
+        chain
+    }
+
+    fn scatter(&mut self) {
+        let priors = self.model.parameters.all.iter().map(|parameter| parameter.prior);
+        self.point = priors.map(|prior| prior.across(self.rng.random())).collect();
+        self.modes.fill(0.0);
+    }
+
+    /// Whether a sweep gives ln L on its way.
+    pub(super) fn knows_likelihood(model: &Model) -> bool {
+        model.patterns.ncols() <= JOINT_PATTERNS
+    }
+
+    /// As `sweep`, but starts afresh if its start was too extreme to compute with.
+    pub(super) fn warm(&mut self, tuning: &Tuning) -> Result<Draw> {
+        for _ in 0..100 {
+            match self.sweep(tuning) {
+                Err(_) => self.scatter(),
+                draw => return draw,
+            }
+        }
+        Err(too_extreme())
+    }
+
+    pub(super) fn sweep(&mut self, tuning: &Tuning) -> Result<Draw> {
+        let (model, data) = (self.model, &self.model.data);
+        let red_s2 = model.red_s2(&self.point);
+        let precision =
+            super::model::precision(red_s2.as_ref(), &model.background_s2(&self.point), model.own_share);
+        let (value, errors) = if self.joint.len() > 0 {
+            self.draw_modes(&precision).ok_or_else(too_extreme)?
+        } else {
+            (0.0, Vec::new())
+        };
+        let point = self.point.clone();
+
+        let unexplained = (!errors.is_empty()).then(|| {
+            let modes = [&vec![0.0; self.joint.background.len()][..], &errors].concat();
+            data.batch.unexplained(&data.projection, &self.joint.seen(&modes))
+        });
+        let unexplained = unexplained.as_ref().unwrap_or(&data.projection);
+        let above = data.batch.condense(&precision, unexplained, &mut self.condensed);
+        let (before, mut values) = self.draw_background(red_s2.as_ref(), tuning);
+        values.iter_mut().zip(&above).for_each(|(value, above)| *value += above);
+        self.draw_red_noise(unexplained, values, tuning);
+
+        let before = before + above.iter().sum::<f64>();
+        let log_likelihood = match (self.joint.len(), Self::knows_likelihood(model)) {
+            (0, _) => before,
+            (_, true) => value,
+            (_, false) => f64::NAN,
+        };
+        before.is_finite().then_some(Draw { point, log_likelihood, errors }).ok_or_else(too_extreme)
+    }
+}
+
+/// Each pulsar's ln L, where its own coefficients have this `mean` on the background's pairs and not zero.
+fn values_about(batch: &Batch, precision: &Mat<f64>, data: &Mat<f64>, mean: &Mat<f64>) -> Vec<f64> {
+    let (mut data, mut squares) = (data.clone(), vec![0.0; data.nrows()]);
+    for j in 0..mean.ncols() {
+        let terms = precision.col_as_slice(j).iter().zip(mean.col_as_slice(j));
+        for ((to, square), (precision, mean)) in
+            data.col_as_slice_mut(j).iter_mut().zip(&mut squares).zip(terms)
+        {
+            *to += precision * mean;
+            *square += precision * mean * mean;
+        }
+    }
+    batch.values(precision, &data).iter().zip(squares).map(|(value, square)| value - 0.5 * square).collect()
+}

@@ -1,0 +1,31 @@
+//! The posterior of the background, with pulsars' red noise and the sizes of clock and ephemeris errors.
+//!
+//! Pulsars meet only through a few shared modes, so each is factorised alone and the cost is linear in their
+//! number. `docs/posterior.md` has the model and the sampler.
+
+mod batch;
+mod chain;
+mod diagnostics;
+mod evidence;
+mod fitted;
+#[cfg(feature = "python")]
+mod gradient;
+mod lanes;
+mod model;
+mod options;
+mod parameters;
+mod planets;
+mod sampler;
+mod shared;
+mod statistics;
+mod system;
+
+pub(crate) use diagnostics::{Diagnosis, quantile, sorted};
+pub(crate) use evidence::{BayesFactor, Evidence, Pair, Survey};
+pub(crate) use fitted::FittedErrors;
+pub(crate) use model::Model;
+pub(crate) use options::{Clock, Ephemeris, Options};
+pub(crate) use parameters::{Parameter, PriorChoice};
+pub(crate) use planets::{TEMPLATES, displacements_m};
+pub(crate) use sampler::{Draws, Goal, R_HAT_LIMIT, Sampler};
+pub(crate) use statistics::{ArrayStatistics, Member};
