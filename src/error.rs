@@ -114,6 +114,13 @@ impl Error {
         self
     }
 
+    /// Forgets the line, of a text that the user never saw.
+    #[cfg(feature = "python")]
+    pub(crate) fn unplaced(mut self) -> Self {
+        self.0.line = None;
+        self
+    }
+
     /// Places the error anew, in the file from which a batch was made.
     pub(crate) fn moved_to(mut self, file: &str, line: u64) -> Self {
         (self.0.file, self.0.line) = (Some(file.to_owned()), Some(line));

@@ -1,18 +1,22 @@
 """Clean harmonic modes for pulsar timing arrays, free of clock and ephemeris errors (Roebber 2019).
 
-`replay` and `Processor` give the series epoch by epoch. `reduce` gives modes for a sampler:
+`sample` gives the posterior of the background, and `Model` its likelihood:
 
-    modes = ptamodes.reduce("release/", noise=["white.json", "red.json"])
-    log_likelihood = modes.likelihood()
-    log_likelihood([-14.6, 13 / 3])
+    posterior = ptamodes.sample("release/", noise="white.json", out="posterior")
+    posterior["gw_log10_A"], posterior.summary["optimal_statistic"]
+
+`replay` and `Processor` give the series epoch by epoch. `reduce` gives modes with the noise held fixed.
 """
 
 from ._bridge import from_enterprise
 from ._errors import Error, FileError, InputWarning
 from ._inputs import Pulsar, write_feather
+from ._model import Model, sample
 from ._native import VERSION, AmplitudeLikelihood, Likelihood, Modes, PulsarStatistics, load
+from ._posterior import Posterior
 from ._reduce import pulsar_statistics, reduce, span_s
 from ._replay import Processor, Replay, replay
+from ._statistics import Statistics, statistics
 
 __version__ = VERSION
 __all__ = [
@@ -21,16 +25,21 @@ __all__ = [
     "FileError",
     "InputWarning",
     "Likelihood",
+    "Model",
     "Modes",
+    "Posterior",
     "Processor",
     "Pulsar",
     "PulsarStatistics",
     "Replay",
+    "Statistics",
     "from_enterprise",
     "load",
     "pulsar_statistics",
     "reduce",
     "replay",
+    "sample",
     "span_s",
+    "statistics",
     "write_feather",
 ]

@@ -48,8 +48,12 @@ class Pulsar:
     backend_flags: ArrayLike | None = None
     noisedict: Mapping[str, float | None] | None = None
 
+    def __repr__(self) -> str:
+        design = "no design matrix" if self.Mmat is None else f"{np.shape(self.Mmat)[-1]} design columns"
+        return f"<Pulsar {self.name}: {np.size(self.toas)} TOAs, {design}>"
 
-@dataclass
+
+@dataclass(repr=False)
 class TimedPulsar(Pulsar):
     """With what ptamodes does not use, but `write_feather` saves for enterprise and discovery."""
 

@@ -1,3 +1,4 @@
+import datetime
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias, final
 
@@ -5,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._inputs import Column, Request, Source, StrPath
+from ._model import Choices
 
 __all__ = [
     "VERSION",
     "AmplitudeLikelihood",
+    "Joint",
     "Likelihood",
     "Modes",
     "Processor",
@@ -16,10 +19,13 @@ __all__ = [
     "arrow_bytes",
     "combine",
     "from_rows",
+    "gather",
     "load",
     "reduce",
     "replay",
     "run",
+    "save_analysis",
+    "save_statistics",
     "span_s",
     "statistics",
     "write_events",
@@ -28,6 +34,7 @@ __all__ = [
 _Floats: TypeAlias = NDArray[np.float64]
 _Correlation: TypeAlias = Literal["hd", "uncorrelated"]
 _Flags: TypeAlias = tuple[str, str, int, int, float]
+_Outcome: TypeAlias = tuple[list[tuple[str, bytes]], list[tuple[str, str]]]
 
 VERSION: str
 
@@ -98,6 +105,25 @@ class Processor:
     def finish(self) -> bytes: ...
     def counts(self) -> bytes: ...
 
+@final
+class Joint:
+    def __new__(cls, archive: bytes, origin: str, choices: Choices) -> Joint: ...
+    def parameters(self) -> list[tuple[str, float, float, float]]: ...
+    def point(self, json: bytes) -> tuple[list[float], list[str]]: ...
+    def log_priors(self, rows: _Floats) -> _Floats: ...
+    def values(self, rows: _Floats) -> _Floats: ...
+    def gradients(self, rows: _Floats) -> _Floats: ...
+    def templates(self) -> _Floats: ...
+    def at(self, free: Sequence[float], unused: Sequence[str]) -> _Outcome: ...
+    def sample(
+        self, goal: tuple[int, int, int], bayes_factor: bool, limit: datetime.timedelta, progress: bool
+    ) -> _Outcome: ...
+
+def gather(
+    request: Request, components: int | None, span_s: float | None, start_mjd: float | None
+) -> tuple[bytes, str]: ...
+def save_statistics(archive: bytes, path: StrPath) -> None: ...
+def save_analysis(files: Sequence[tuple[str, bytes]], folder: StrPath) -> None: ...
 def load(path: StrPath) -> Modes: ...
 def reduce(request: Request, flags: _Flags, span_s: float | None) -> Modes: ...
 def statistics(request: Request, span_s: float, frequencies: int) -> list[PulsarStatistics]: ...

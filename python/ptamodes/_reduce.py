@@ -47,7 +47,7 @@ def reduce(
     """
     flags = (null, str(lmax), frequencies, null_frequencies, null_scale_us)
     if is_pta(inputs):
-        if _checked(reading):
+        if checked(reading):
             message = (
                 f"a PTA already holds its TOAs and its conventions, so {', '.join(reading)} cannot apply"
             )
@@ -58,7 +58,7 @@ def reduce(
     items = listed(inputs)
     ready = [item for item in items if isinstance(item, PulsarStatistics)]
     if not ready:
-        return _native.reduce(request(items, pulsars, noise, _checked(reading)), flags, span_s)
+        return _native.reduce(request(items, pulsars, noise, checked(reading)), flags, span_s)
     if len(ready) < len(items) or listed(noise) or listed(pulsars) or reading or span_s is not None:
         raise refusal(
             "statistics already hold their TOAs, noise, position and span",
@@ -81,7 +81,7 @@ def pulsar_statistics(
     `span_s` is the whole array's, and the same for every pulsar. `frequencies` is at least the
     `null_frequencies` that `reduce` will be given.
     """
-    found = _native.statistics(request(inputs, pulsars, noise, _checked(reading)), span_s, frequencies)
+    found = _native.statistics(request(inputs, pulsars, noise, checked(reading)), span_s, frequencies)
     if len(found) != 1:
         raise refusal(f"the input holds {len(found)} pulsars", "give one, or choose it with `only`")
     return found[0]
@@ -89,10 +89,10 @@ def pulsar_statistics(
 
 def span_s(inputs: Any, *, pulsars: Paths = (), **reading: Any) -> float:
     """T: the seconds from the array's first TOA to its last."""
-    return _native.span_s(request(inputs, pulsars, (), {**_checked(reading), "weights": "toa"}))
+    return _native.span_s(request(inputs, pulsars, (), {**checked(reading), "weights": "toa"}))
 
 
-def _checked(reading: Mapping[str, Any]) -> Mapping[str, Any]:
+def checked(reading: Mapping[str, Any]) -> Mapping[str, Any]:
     for key in reading:
         if key not in _READING:
             raise TypeError(f"unexpected keyword argument {key!r}")

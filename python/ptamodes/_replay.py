@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
@@ -55,6 +56,10 @@ class Replay(dict[str, NDArray[Any]]):
         if likelihood is None:
             raise refusal("no epoch has the status `ok`", "raise --epoch-days, or add pulsars")
         return likelihood
+
+    def __repr__(self) -> str:
+        usable = np.count_nonzero(self["status"] == "ok")
+        return f"<Replay of {len(self['status'])} epochs, {usable} of them ok, with {len(self)} columns>"
 
 
 def replay(
@@ -111,6 +116,9 @@ class Processor:
     def counts(self) -> dict[str, int]:
         """What became of the events so far."""
         return dict(json.loads(self._state.counts()))
+
+    def __repr__(self) -> str:
+        return f"<Processor: {', '.join(f'{count} {fate}' for fate, count in self.counts.items())}>"
 
 
 def _records(lines: bytes) -> list[Record]:

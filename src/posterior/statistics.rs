@@ -67,8 +67,10 @@ impl Member {
             ));
         }
         let turned = linalg::apply(vectors.transpose(), &projection);
-        let is_unfounded =
-            |(value, z): (&f64, &f64)| z * z > if *value > 1e-12 * top { 1e4 * top } else { 1e-6 * top };
+        // No signal is 100 s, and where S is lost in rounding z can only be noise.
+        let is_unfounded = |(value, z): (&f64, &f64)| {
+            if *value > 1e-12 * top { z.abs() > 100.0 * top } else { z * z > 1e-4 * top }
+        };
         if values.iter().zip(&turned).any(is_unfounded) {
             return refuse(format!("`projection` of {name} is far larger than its `information` allows"));
         }

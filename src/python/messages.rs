@@ -24,10 +24,14 @@ impl From<Error> for PyErr {
 
 /// Gives a run's warnings, and logs its notes.
 pub(super) fn tell(py: Python<'_>, run: &Run) -> PyResult<()> {
-    for note in &run.notes {
+    note(py, &run.notes).and_then(|()| warn(py, &run.messages()))
+}
+
+pub(super) fn note(py: Python<'_>, notes: &[String]) -> PyResult<()> {
+    for note in notes {
         py.import("logging")?.call_method1("getLogger", ("ptamodes",))?.call_method1("info", (note,))?;
     }
-    warn(py, &run.messages())
+    Ok(())
 }
 
 pub(super) fn warn(py: Python<'_>, warnings: &[String]) -> PyResult<()> {

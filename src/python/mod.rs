@@ -5,6 +5,7 @@ mod likelihood;
 mod messages;
 mod modes;
 mod pickle;
+mod posterior;
 mod replay;
 mod request;
 mod table;
@@ -25,6 +26,8 @@ mod native {
     use super::likelihood::{PyAmplitudeLikelihood, PyLikelihood};
     #[pymodule_export]
     use super::modes::{PyModes, PyStatistics, combine, load, reduce, span_s, statistics};
+    #[pymodule_export]
+    use super::posterior::{PyJoint, gather, save_analysis, save_statistics};
     #[pymodule_export]
     use super::replay::{PyProcessor, replay};
     #[pymodule_export]

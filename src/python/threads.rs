@@ -18,7 +18,7 @@ pub(super) fn across_cores<T: Send>(py: Python<'_>, work: impl FnOnce() -> Resul
     Ok(py.detach(|| pool.install(work))?)
 }
 
-fn own_pool() -> Result<&'static ThreadPool> {
+pub(super) fn own_pool() -> Result<&'static ThreadPool> {
     let (mut slot, process) = (POOL.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
     if let Some((_, pool)) = slot.filter(|(owner, _)| *owner == process) {
         return Ok(pool);

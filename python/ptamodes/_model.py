@@ -1,0 +1,199 @@
+"""The posterior of the background: its model, and the sampler."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._errors import refusal
+from ._inputs import StrPath
+from ._posterior import Posterior
+from ._statistics import Statistics, statistics
+
+Floats = NDArray[np.float64]
+Point = ArrayLike | Mapping[str, Any]
+Priors = Mapping[str, float | Sequence[float | str]]
+
+
+class Choices(NamedTuple):
+    spectrum: str
+    frequencies: int | None
+    gamma: float | None
+    correlation: str
+    lmax: str
+    clock: str
+    ephemeris: str
+    priors: list[str]
+
+
+class Model:
+    """The likelihood and priors that `sample` draws from, for those who bring their own sampler.
+
+    `inputs` and any further keywords go to `statistics`; the named ones are `ptamodes sample`'s flags. `prior`
+    maps a parameter or a family to `(low, high)`, `(low, high, "linear")` or one fixed value.
+
+    A point is an array in the order of `parameters`, or a dictionary with those names, which may hold others.
+    An array with a point in each row gives a result for each, and uses every core.
+    """
+
+    __module__ = "ptamodes"
+
+    def __init__(
+        self,
+        inputs: Any,
+        *,
+        spectrum: str = "power-law",
+        frequencies: int | None = None,
+        gamma: float | None = None,
+        correlation: str = "hd",
+        lmax: int | str = 2,
+        clock: str | None = "free",
+        ephemeris: str | None = "planets",
+        prior: Priors | None = None,
+        **data: Any,
+    ) -> None:
+        ready = inputs if isinstance(inputs, Statistics) and not data else statistics(inputs, **data)
+        priors = [f"{name}={','.join(map(str, np.atleast_1d(ends)))}" for name, ends in (prior or {}).items()]
+        errors = (clock or "none", ephemeris or "none")
+        self.__setstate__(
+            (ready, Choices(spectrum, frequencies, gamma, correlation, str(lmax), *errors, priors))
+        )
+
+    def __getstate__(self) -> tuple[Statistics, Choices]:
+        return self.statistics, self._choices
+
+    def __setstate__(self, state: tuple[Statistics, Choices]) -> None:
+        self.statistics, self._choices = state
+        self._joint = _native.Joint(self.statistics._archive(), self.statistics._origin, self._choices)
+        free = self._joint.parameters()
+        self.parameters: list[str] = [name for name, *_ in free]
+        """The names of those that are not fixed, as enterprise has them."""
+        self.bounds: Floats = np.array([(low, high) for _, low, high, _ in free]).reshape(-1, 2)
+        """The ends of each one's prior."""
+        self._slopes = np.array([slope for *_, slope in free])
+
+    @property
+    def templates(self) -> Floats:
+        """The planets' errors, in seconds: templates × coefficients × ecliptic axes."""
+        return self._joint.templates()
+
+    def point(self, values: Point) -> Floats:
+        """The array that a dictionary stands for."""
+        return self._read(values)[0]
+
+    def log_likelihood(self, point: Point) -> Any:
+        """ln L, less a constant of the data."""
+        rows, shape = self._rows(point)
+        return self._joint.values(rows).reshape(shape)[()]
+
+    __call__ = log_likelihood
+
+    def log_prior(self, point: Point) -> Any:
+        """The logarithm of the prior's density, which is −∞ outside `bounds`."""
+        rows, shape = self._rows(point)
+        return self._joint.log_priors(rows).reshape(shape)[()]
+
+    def log_posterior(self, point: Point) -> Any:
+        """The sum of the two. ln L is not computed outside `bounds`."""
+        rows, shape = self._rows(point)
+        values = self._joint.log_priors(rows)
+        inside = np.isfinite(values)
+        values[inside] += self._joint.values(rows[inside])
+        return values.reshape(shape)[()]
+
+    def value_and_gradient(self, point: Point) -> tuple[Any, Floats]:
+        """ln L, and its derivative by each of `parameters`."""
+        rows, shape = self._rows(point)
+        found = self._joint.gradients(rows)
+        return found[:, 0].reshape(shape)[()], found[:, 1:].reshape(*shape, len(self.parameters))
+
+    def gradient(self, point: Point) -> Floats:
+        """The derivative of ln L alone."""
+        return self.value_and_gradient(point)[1]
+
+    @property
+    def prior_gradient(self) -> Floats:
+        """The derivative of `log_prior`, which is the same everywhere within `bounds`."""
+        return self._slopes.copy()
+
+    def prior_transform(self, shares: ArrayLike) -> Floats:
+        """The point at these shares of the priors, from 0 to 1: for nested samplers, and for starts."""
+        shares, (low, high) = np.asarray(shares, dtype=np.float64), self.bounds.T
+        linear = np.log10(10**low + shares * (10**high - 10**low))
+        return np.clip(np.where(self._slopes > 0, linear, low + shares * (high - low)), low, high)
+
+    def at(self, point: Point) -> Posterior:
+        """What `ptamodes sample --at` gives: ln L, the optimal statistic, the pairs and the fitted errors."""
+        values, unused = self._read(point)
+        if values.ndim != 1:
+            raise refusal(f"the point has the shape {values.shape}", "give one point")
+        return Posterior(*self._joint.at(values.tolist(), unused))
+
+    def _read(self, point: Point) -> tuple[Floats, list[str]]:
+        unused: list[str] = []
+        if hasattr(point, "items"):
+            # A string carries a NaN to the message that names its key.
+            named = {str(key): np.asarray(value).tolist() for key, value in point.items()}
+            text = json.dumps(json.loads(json.dumps(named), parse_constant=str))
+            point, unused = self._joint.point(text.encode())
+        values = np.asarray(point, dtype=np.float64)
+        if values.shape[-1:] != (len(self.parameters),):
+            raise refusal(
+                f"the point has the shape {values.shape}, but the model has {len(self.parameters)} parameters",
+                "give them in the order of `parameters`, or as a dictionary",
+            )
+        return values, unused
+
+    def _rows(self, point: Point) -> tuple[Floats, tuple[int, ...]]:
+        values = self.point(point)
+        return values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1]), values.shape[:-1]
+
+    def __repr__(self) -> str:
+        choices = self._choices
+        correlation = "uncorrelated" if choices.correlation == "uncorrelated" else f"lmax {choices.lmax}"
+        return (
+            f"<Model of {len(self.statistics.pulsars)} pulsars with {len(self.parameters)} parameters: "
+            f"{choices.spectrum}, {correlation}, clock {choices.clock}, ephemeris {choices.ephemeris}>"
+        )
+
+
+def sample(
+    inputs: Any,
+    *,
+    out: StrPath | None = None,
+    ess: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    bayes_factor: bool = False,
+    time_limit_s: float = 3600.0,
+    progress: bool = True,
+    at: Point | None = None,
+    **model: Any,
+) -> Posterior:
+    """The posterior, as `ptamodes sample` gives it.
+
+    `inputs` is a `Model`, or what `Model` takes, with its keywords. Ctrl-C ends the run and gives the draws so far.
+    """
+    if isinstance(inputs, Model) and model:
+        raise refusal(
+            f"the model is already made, so {', '.join(model)} cannot apply", "give that to `Model`"
+        )
+    if at is not None and bayes_factor:
+        raise refusal("one point has no Bayes factor", "leave out `at`, or `bayes_factor`")
+    if not 0 <= time_limit_s < 1e9:
+        raise refusal(f"time_limit_s is {time_limit_s}, which is out of range", "give seconds, under 1e9")
+    chosen = inputs if isinstance(inputs, Model) else Model(inputs, **model)
+    if at is None:
+        limit = datetime.timedelta(seconds=time_limit_s)
+        posterior = Posterior(*chosen._joint.sample((ess, chains, seed), bayes_factor, limit, progress))
+    else:
+        posterior = chosen.at(at)
+    if out is not None:
+        posterior.save(out)
+    return posterior
