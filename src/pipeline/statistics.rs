@@ -63,8 +63,9 @@ impl Gathered {
         for (name, mut bytes) in held.events.extract_if(.., |(_, bytes)| bytes.starts_with(npz::MAGIC)) {
             parts.push((name.to_owned(), read(&mut bytes, name)?));
         }
+        let asked = framing;
         for (file, part) in &parts {
-            framing.agree(part).map_err(|error| error.in_file(file))?;
+            framing.agree(part, asked, &parts[0].0).map_err(|error| error.in_file(file))?;
         }
         let (mut origin, mut notes, mut warnings) = (json!({}), Vec::new(), unmatched(&parts, selection));
         parts.iter_mut().for_each(|(_, part)| select(part, selection));
@@ -93,17 +94,19 @@ impl Gathered {
 }
 
 impl Framing {
-    /// Takes from ready-made statistics what was not given, and refuses them if they differ in what was.
-    fn agree(&mut self, part: &ArrayStatistics) -> Result<()> {
+    /// Takes from ready-made statistics what was not `asked`, and refuses them if they differ from that or the `first`.
+    fn agree(&mut self, part: &ArrayStatistics, asked: Self, first: &str) -> Result<()> {
+        let source =
+            |is_asked: bool| if is_asked { "is asked for".to_owned() } else { format!("in {first}") };
         let help = "make all the statistics with the same --components, and with the whole array's --span-s";
         let components = *self.components.get_or_insert(part.components());
         if components != part.components() {
-            let fault = format!("but {components} for the other inputs");
+            let fault = format!("but {components} {}", source(asked.components.is_some()));
             return Err(Error::value("the number of components", part.components(), &fault, help));
         }
         let span_s = *self.span_s.get_or_insert(part.span_s);
         if !part.has_span(span_s) {
-            let fault = format!("but {span_s} for the other inputs, so their frequencies differ");
+            let fault = format!("but {span_s} {}, so the frequencies differ", source(asked.span_s.is_some()));
             return Err(Error::value("span_s", part.span_s, &fault, help));
         }
         Ok(())

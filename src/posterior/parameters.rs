@@ -205,6 +205,10 @@ impl Parameters {
         (0..self.all.len()).filter(|&place| !self.all[place].prior.is_fixed()).collect()
     }
 
+    pub(super) fn are_fixed(&self, places: &Range<usize>) -> bool {
+        self.all[places.clone()].iter().all(|parameter| parameter.prior.is_fixed())
+    }
+
     pub(crate) fn log_prior(&self, point: &[f64]) -> f64 {
         self.all.iter().zip(point).map(|(parameter, value)| parameter.prior.log_density(*value)).sum()
     }

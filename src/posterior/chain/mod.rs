@@ -10,6 +10,7 @@ use faer::Mat;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use self::modes::Marginal;
 pub(super) use self::tuning::Tuning;
 use super::Model;
 use super::batch::{Absorbed, Batch};
@@ -43,6 +44,8 @@ pub(super) struct Chain<'a> {
     pub(super) information: Mat<f64>,
     absorbed: Absorbed,
     condensed: (Batch, Mat<f64>),
+    /// Kept from sweep to sweep where nothing but the errors' sizes can change.
+    settled: Option<Marginal>,
 }
 
 impl<'a> Chain<'a> {
@@ -60,6 +63,7 @@ impl<'a> Chain<'a> {
             modes,
             absorbed: model.data.batch.absorbed_room(),
             condensed: model.data.batch.condensed_room(),
+            settled: None,
         };
         chain.scatter();
         chain
@@ -98,6 +102,9 @@ impl<'a> Chain<'a> {
             (0.0, Vec::new())
         };
         let point = self.point.clone();
+        if self.settled.is_some() {
+            return Ok(Draw { point, log_likelihood: value, errors });
+        }
 
         let unexplained = (!errors.is_empty()).then(|| {
             let modes = [&vec![0.0; self.joint.background.len()][..], &errors].concat();

@@ -10,7 +10,10 @@ use crate::linalg;
 use crate::posterior::batch::{Absorbed, packed};
 use crate::posterior::model::{size_of_mode, squared};
 use crate::posterior::shared::unpack;
-use crate::posterior::system::System;
+use crate::posterior::system::{Eliminated, System};
+
+/// The background's joint modes integrated out, and what is then known of the errors'.
+pub(super) type Marginal = (Eliminated, System);
 
 /// A parameter's place, and how many modes have its size.
 type Size = (usize, usize);
@@ -20,26 +23,39 @@ impl Chain<'_> {
     pub(super) fn draw_modes(&mut self, precision: &Mat<f64>) -> Option<(f64, Vec<f64>)> {
         let (model, low) = (self.model, self.modes.ncols());
         let (count, patterns) = (self.joint.background.len(), self.joint.background.len() / low);
-        model.data.batch.absorb(precision, &model.data.projection, &mut self.absorbed);
         let apart = patterns < self.modes.nrows();
-        if apart {
-            let seen = linalg::product(model.patterns.get(.., patterns..), self.modes.get(patterns.., ..));
-            Absorbed::subtract(&self.absorbed.information, &seen, &mut self.absorbed.projection);
-        }
-        let system = self.joint.system(&self.absorbed);
-        let (background, rest) = system.eliminate(&model.variances(&self.joint, &self.point)[..count])?;
+        let (background, rest) = self.settled.take().or_else(|| self.marginal(precision, patterns))?;
         self.draw_sizes(&rest)?;
         let (errors, _) = rest.eliminate(&model.variances(&self.joint, &self.point)[count..])?;
         let error_modes = errors.given(&[], || self.rng.sample(StandardNormal));
         let modes = background.given(&error_modes, || self.rng.sample(StandardNormal));
         for (mode, value) in modes.iter().enumerate() {
             self.modes[(mode / low, mode % low)] = *value;
-            self.information[(mode / low, mode % low)] = system.information[(mode, mode)];
         }
         if apart {
             self.draw_weak_patterns(patterns, &self.joint.seen(&[&modes[..], &error_modes].concat()))?;
         }
-        Some((self.absorbed.value + background.value + errors.value, error_modes))
+        let value = self.absorbed.value + background.value + errors.value;
+        let parameters = &model.parameters;
+        if !apart && parameters.are_fixed(&parameters.background) && parameters.are_fixed(&parameters.red) {
+            self.settled = Some((background, rest));
+        }
+        Some((value, error_modes))
+    }
+
+    /// Integrates out the pulsars' own coefficients and the first `patterns`, given the other patterns.
+    fn marginal(&mut self, precision: &Mat<f64>, patterns: usize) -> Option<Marginal> {
+        let (model, low) = (self.model, self.modes.ncols());
+        model.data.batch.absorb(precision, &model.data.projection, &mut self.absorbed);
+        if patterns < self.modes.nrows() {
+            let seen = linalg::product(model.patterns.get(.., patterns..), self.modes.get(patterns.., ..));
+            Absorbed::subtract(&self.absorbed.information, &seen, &mut self.absorbed.projection);
+        }
+        let system = self.joint.system(&self.absorbed);
+        for mode in self.joint.background.clone() {
+            self.information[(mode / low, mode % low)] = system.information[(mode, mode)];
+        }
+        system.eliminate(&model.variances(&self.joint, &self.point)[self.joint.background.clone()])
     }
 
     /// Draws each pattern from `first` on, given all the others. `seen` is what the earlier ones and the errors make.

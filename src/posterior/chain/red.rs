@@ -100,7 +100,7 @@ impl Chain<'_> {
         let (model, red) = (self.model, self.model.parameters.red.clone());
         let background_s2 = model.background_s2(&self.point);
         let mean = linalg::product(model.patterns.as_ref(), self.modes.as_ref());
-        for fresh in FRESH {
+        for fresh in FRESH.into_iter().filter(|_| !model.parameters.are_fixed(&red)) {
             let (mut trial, mut ratios) = (self.point.clone(), Vec::with_capacity(values.len()));
             for (law, proposals) in trial[red.clone()].as_chunks_mut().0.iter_mut().zip(&tuning.red) {
                 let ratio;
