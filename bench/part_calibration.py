@@ -7,7 +7,7 @@ from scipy.stats import kstest
 
 ARRAYS, ESS = 200, 200
 
-# The usual priors are so wide that the background is seldom near the noise, where its correlation matters most.
+# Under the usual priors the background is seldom near the noise, where its correlation matters most.
 NEAR = {
     "gw_log10_A": (-15, -13),
     "gw_gamma": (3, 5),

@@ -69,7 +69,7 @@ def analyse(label: str, statistics: ptamodes.Statistics, **options: Any) -> None
 def simulated(
     statistics: ptamodes.Statistics, error: Floats | float, correlated: bool, seed: int
 ) -> tuple[float, float]:
-    """The S/N with and without the defence, where the noise is known and only the errors' sizes are fitted."""
+    """The S/N with and without the defence, where only the errors' sizes are unknown."""
     known = json.loads((shared_data() / "noise/optstat_ml_gamma4p33.json").read_text()) | {"gw_gamma": 13 / 3}
     rng, shape, span_s = np.random.default_rng(seed), statistics.projection.shape, statistics.span_s
     values, vectors = np.linalg.eigh(statistics.information)

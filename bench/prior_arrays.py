@@ -82,7 +82,7 @@ def drawn(seed: int, correlated: bool, **options: Any) -> tuple[ptamodes.Model, 
 
 
 def ranks(seed: int, ess: int, **options: Any) -> list[float]:
-    """The share of the draws that is below the truth, for each of `WATCHED`; and whether the run converged."""
+    """The share of the draws below the truth, for each of `WATCHED`; and whether the run converged."""
     model, truth = drawn(seed, True, **options)
     posterior = ptamodes.sample(model, ess=ess, seed=seed, progress=False, time_limit_s=60)
     return [*(float(np.mean(posterior[name] < truth[name])) for name in WATCHED), posterior.converged]
@@ -96,7 +96,7 @@ def p_values(seed: int, ess: int, **options: Any) -> list[float]:
 
 
 def over_arrays(measure: Callable[..., list[float]], seeds: range, ess: int, **options: Any) -> Floats:
-    """A row for each figure that `measure` gives. Most of the priors' range is no detection, which draws a warning."""
+    """A row for each figure that `measure` gives. Many arrays detect nothing, which draws a warning."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ptamodes.InputWarning)
         return np.array([measure(seed, ess, **options) for seed in seeds], dtype=float).T

@@ -35,8 +35,8 @@ class Choices(NamedTuple):
 class Model:
     """The likelihood and priors that `sample` draws from, for those who bring their own sampler.
 
-    `inputs` and any further keywords go to `statistics`; the named ones are `ptamodes sample`'s flags. `prior`
-    maps a parameter or a family to `(low, high)`, `(low, high, "linear")` or one fixed value.
+    `inputs` and any further keywords go to `statistics`; the named ones are `ptamodes sample`'s flags.
+    `prior` maps a parameter or a family to `(low, high)`, `(low, high, "linear")` or one fixed value.
 
     A point is an array in the order of `parameters`, or a dictionary with those names, which may hold others.
     An array with a point in each row gives a result for each, and uses every core.
@@ -145,7 +145,7 @@ class Model:
         values = np.asarray(point, dtype=np.float64)
         if values.shape[-1:] != (len(self.parameters),):
             raise refusal(
-                f"the point has the shape {values.shape}, but the model has {len(self.parameters)} parameters",
+                f"the point has the shape {values.shape}, but there are {len(self.parameters)} parameters",
                 "give them in the order of `parameters`, or as a dictionary",
             )
         return values, unused
@@ -178,7 +178,7 @@ def sample(
 ) -> Posterior:
     """The posterior, as `ptamodes sample` gives it.
 
-    `inputs` is a `Model`, or what `Model` takes, with its keywords. Ctrl-C ends the run and gives the draws so far.
+    `inputs` is a `Model`, or what `Model` takes, with its keywords. Ctrl-C gives the draws so far.
     """
     if isinstance(inputs, Model) and model:
         raise refusal(

@@ -121,7 +121,6 @@ impl NoiseBook {
         Ok(Self { layers: vec![all] })
     }
 
-    #[cfg(feature = "python")]
     pub(crate) fn is_empty(&self) -> bool {
         self.layers.is_empty()
     }

@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::noise_test::misfit_warning;
-use super::{Archive, Files, Held, InputFile, Inputs, some_of};
+use super::{Archive, Files, Held, InputFile, Inputs, misfit_warning, some_of};
 use crate::formats::{input, npz};
 use crate::noise::DmUnits;
 use crate::posterior::{ArrayStatistics, Member};

@@ -54,7 +54,7 @@ def statistics(pulsars, tmp_path_factory):
 
 
 def on_grid(model, steps):
-    """The middles of equal cells across the priors, and ln of the likelihood times the prior's mass in each."""
+    """The middles of equal cells across the priors, and ln of L times the prior's mass in each."""
     axes = [low + (np.arange(steps) + 0.5) / steps * (high - low) for low, high in model.bounds]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     return axes, model.log_posterior(points) + np.log(np.ptp(model.bounds, axis=1) / steps).sum()

@@ -175,7 +175,7 @@ def test_a_bad_point_is_refused_with_its_key_and_line(statistics, tmp_path):
     )
     for point, words in [
         (good | {"gw_gamma": np.nan}, "gw_gamma is .*NaN"),
-        (np.zeros(3), "has 16 parameters"),
+        (np.zeros(3), "are 16 parameters"),
         ({}, "lacks gw_log10_A"),
     ]:
         with pytest.raises(ptamodes.Error, match=words):
