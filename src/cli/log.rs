@@ -41,7 +41,7 @@ pub(super) fn start(quiet: bool) {
     let _ = tracing_subscriber::registry().with(layer).with(ours).try_init();
 }
 
-/// A summary: each label, and its text in a column, broken between words.
+/// A summary: each label, and its text in a column. Sentences are broken into lines, and figures are not.
 pub(super) fn labelled(lines: impl IntoIterator<Item = (impl fmt::Display, String)>) -> String {
     const WIDTH: usize = 100;
     let mut rows = Vec::new();

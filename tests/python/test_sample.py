@@ -65,6 +65,10 @@ def on_grid(model, steps):
     [
         ({"lmax": 2}, {"gw_log10_A": (-15.5, -12.5), "gw_gamma": (1, 7), "clock_log10_rho_1": (-9, -6)}),
         (
+            {"lmax": "all", "clock": None, "ephemeris": None},
+            {"gw_log10_A": (-15.5, -12.5), "gw_gamma": (1, 7), "P02_red_noise_log10_A": (-16, -12.5)},
+        ),
+        (
             {"lmax": "all"},
             {
                 "gw_log10_A": (-15, -13, "linear"),

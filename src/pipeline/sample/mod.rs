@@ -13,7 +13,7 @@ use serde_json::Value;
 
 pub(crate) use self::files::save;
 pub(crate) use self::pace::{Pace, Stop};
-use crate::posterior::{BayesFactor, Draws, Evidence, FittedErrors, Goal, Model, Sampler, Survey};
+use crate::posterior::{BayesFactor, Draws, Evidence, FittedErrors, Goal, Model, Options, Sampler, Survey};
 use crate::spectral::Correlation;
 use crate::{Error, Result};
 
@@ -94,19 +94,20 @@ impl Analysis {
         let [sampled, read, checked] = DEADLINES.map(|share| time_limit.mul_f64(share));
         let draws = draw(&model, goal, "Sampling", pace.until(sampled))?;
         let errors = FittedErrors::of_draws(&model, &draws);
-        let fit = Fit::of_draws(model, draws, pace.until(read))?;
+        let evidence = survey(&model, &draws, pace.until(read))?;
+        let fit = Fit { model, found: Found::Draws(draws), evidence };
 
-        let mut standard = None;
-        if fit.model.options.is_defended() && !pace.is_interrupted() {
-            let model = fit.model.undefended();
-            let draws = draw(&model, brief(1), "The standard analysis", pace.until(checked))?;
-            standard = Some(Fit::of_draws(model, draws, pace.until(time_limit))?);
-        }
+        let is_standard =
+            !fit.model.options.is_defended() && fit.model.options.correlation == Correlation::Uncorrelated;
+        let wanted = !is_standard && !pace.is_interrupted();
+        let standard =
+            wanted.then(|| fit.standard([brief(1), brief(2)], [checked, time_limit], pace)).transpose()?;
+        let standard = standard.filter(|_| !pace.is_interrupted());
         let mut bayes_factor = None;
         if let (Found::Draws(draws), true) = (&fit.found, sampling.bayes_factor && !pace.is_interrupted()) {
             let apart = fit.model.uncorrelated();
             let others =
-                draw(&apart, Goal { ess, ..brief(2) }, "The uncorrelated model", pace.until(time_limit))?;
+                draw(&apart, Goal { ess, ..brief(3) }, "The uncorrelated model", pace.until(time_limit))?;
             bayes_factor = compare([(&fit.model, draws), (&apart, &others)], pace)?
                 .map(|factor| (factor, others.converged));
         }
@@ -129,20 +130,28 @@ impl Analysis {
 
     /// What the field's standard model gives, if that is known.
     fn undefended(&self) -> Option<&Fit> {
-        self.standard.as_ref().or(Some(&self.fit).filter(|fit| !fit.model.options.is_defended()))
+        let Options { correlation, .. } = self.fit.model.options;
+        let is_alike = self.fit.draws().is_none() || correlation == Correlation::Uncorrelated;
+        self.standard.as_ref().or(Some(&self.fit).filter(|fit| is_alike && !fit.model.options.is_defended()))
     }
 }
 
 impl Fit {
-    fn of_draws(model: Model, draws: Draws, pace: &mut Pace) -> Result<Self> {
-        let points = draws.spread(Survey::size(&model)).into_iter().map(|draw| &draw.point[..]);
-        let mut survey = Survey::new(&model, points.collect());
-        pace.run("The optimal statistic", |count| {
-            survey.advance(count * rayon::current_num_threads().max(4))?;
-            let (done, all) = survey.progress();
-            Ok((done, all - done, String::new()))
-        })?;
-        let evidence = survey.finish();
+    /// What the field's standard analysis finds. It averages the optimal statistic over an uncorrelated model's
+    /// draws, since a correlated model favours those at which the statistic is high.
+    fn standard(&self, goals: [Goal; 2], deadlines: [Duration; 2], pace: &mut Pace) -> Result<Self> {
+        let (model, stage) = (self.model.undefended(), "The standard analysis");
+        let mut draws = match self.draws().filter(|_| !self.model.options.is_defended()) {
+            Some(draws) => draws.clone(),
+            None => draw(&model, goals[0], stage, pace.until(deadlines[0]))?,
+        };
+        let evidence = if model.options.correlation == Correlation::Uncorrelated {
+            survey(&model, &draws, pace.until(deadlines[1]))?
+        } else {
+            let apart = draw(&model.uncorrelated(), goals[1], stage, pace.until(deadlines[0]))?;
+            draws.converged &= apart.converged;
+            survey(&model, &apart, pace.until(deadlines[1]))?
+        };
         Ok(Self { model, found: Found::Draws(draws), evidence })
     }
 
@@ -182,6 +191,17 @@ fn draw(model: &Model, goal: Goal, stage: &'static str, pace: &mut Pace) -> Resu
         Ok((draws.sweeps, if draws.converged { 0 } else { sampler.sweeps_left() }, state))
     })?;
     sampler.finish()
+}
+
+fn survey(model: &Model, draws: &Draws, pace: &mut Pace) -> Result<Evidence> {
+    let points = draws.spread(Survey::size(model)).into_iter().map(|draw| &draw.point[..]);
+    let mut survey = Survey::new(model, points.collect());
+    pace.run("The optimal statistic", |count| {
+        survey.advance(count * rayon::current_num_threads().max(4))?;
+        let (done, all) = survey.progress();
+        Ok((done, all - done, String::new()))
+    })?;
+    Ok(survey.finish())
 }
 
 /// The Bayes factor of the first model over the second, unless Ctrl-C comes first.

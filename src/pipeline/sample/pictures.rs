@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::{Analysis, Fit};
-use crate::posterior::{Evidence, Pair, quantile, sorted};
+use crate::posterior::{Evidence, Pair};
 use crate::sky::hellings_downs;
 
 /// The most draws that a page holds of any parameter.
@@ -37,7 +37,7 @@ impl Analysis {
         json!({
             "frequencies_hz": statistics.frequencies_hz(),
             "main": of(ours),
-            "standard": self.standard.as_ref().map(of),
+            "standard": self.standard.as_ref().filter(|_| ours.model.options.is_defended()).map(of),
             "mjds": coarse(self.errors.times.iter().map(|mjd| mjd.days())),
             "errors": series.collect::<Vec<_>>(),
         })
@@ -89,10 +89,9 @@ fn binned(pairs: &[Pair], bin: &[usize]) -> Value {
 
 /// The density of the S/N with no correlation, at evenly spaced values.
 fn null_density(evidence: &Evidence) -> Option<Value> {
-    const STEPS: usize = 80;
-    let rising = sorted(evidence.snrs.iter().copied().filter(|snr| snr.is_finite()));
-    let (low, high) = (-4.0, (*rising.last()?).min(quantile(&rising, 0.99) + 1.0).clamp(6.0, 12.0));
-    let step = (high - low) / STEPS as f64;
+    const STEPS: usize = 100;
+    Some(evidence.snr).filter(|snr| snr.is_finite())?;
+    let (low, step) = (-5.0, 0.2);
     let tails = evidence.tails(&(0..=STEPS).map(|place| low + step * place as f64).collect::<Vec<_>>());
     let density =
         |(place, ends): (usize, &[f64])| [low + step * (place as f64 + 0.5), (ends[0] - ends[1]) / step];

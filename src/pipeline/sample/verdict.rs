@@ -47,7 +47,7 @@ impl Analysis {
             self.of_bayes_factor(),
             self.fit.evidence.snr.is_nan().then(|| "the errors leave no correlation to measure, so there is no S/N: it takes more pulsars".to_owned()),
             (self.fit.evidence.resolved < 0.8).then(|| {
-                "the array is too large for the S/N's null distribution to be computed whole, so a small p-value may be too small".to_owned()
+                "the S/N's null distribution could not be computed whole, as in a very large array, so a small p-value may be too small".to_owned()
             }),
         ];
         let found: Vec<_> = found
@@ -113,14 +113,20 @@ impl Analysis {
     /// How the defended and the standard figures differ, and through which error.
     pub(super) fn comparison(&self) -> String {
         let (fit, ours) = (&self.fit, &self.fit.evidence);
+        if !fit.model.options.is_defended() {
+            let published = self.standard.as_ref().map_or(String::new(), |standard| {
+                format!(
+                    " Its S/N as published, over an uncorrelated model's draws, is {:.1}: a correlated model favours \
+                     draws at which it is high.",
+                    standard.evidence.snr
+                )
+            });
+            return format!(
+                "This is the standard model, in which a clock or ephemeris error would pass for signal.{published}"
+            );
+        }
         let Some(standard) = &self.standard else {
-            let alone = "This is the standard analysis, with no defence: a clock or ephemeris error would pass for signal.";
-            return if fit.model.options.is_defended() {
-                "The standard analysis was not run."
-            } else {
-                alone
-            }
-            .to_owned();
+            return "The standard analysis was not run.".to_owned();
         };
         let amplitudes = fit.amplitude().zip(standard.amplitude());
         let figures = |amplitude: Option<f64>, snr: f64| match amplitude {

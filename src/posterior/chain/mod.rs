@@ -54,15 +54,25 @@ impl<'a> Chain<'a> {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(stream);
         let modes = Mat::zeros(model.patterns.ncols(), 2 * model.frequencies);
+        let (patterns, condensed) = (modes.nrows().min(JOINT_PATTERNS), model.data.batch.condensed_room());
+        let (joint, absorbed) = if model.options.is_defended() {
+            (model.with_patterns(patterns), model.data.batch.absorbed_room())
+        } else {
+            let widths = (modes.ncols(), modes.ncols());
+            (
+                Shared::new(model.patterns.subcols(0, patterns), widths, false, None),
+                condensed.0.absorbed_room(),
+            )
+        };
         let mut chain = Self {
             model,
-            joint: model.with_patterns(model.patterns.ncols().min(JOINT_PATTERNS)),
+            joint,
             rng,
             point: Vec::new(),
             information: modes.clone(),
             modes,
-            absorbed: model.data.batch.absorbed_room(),
-            condensed: model.data.batch.condensed_room(),
+            absorbed,
+            condensed,
             settled: None,
         };
         chain.scatter();
@@ -96,25 +106,27 @@ impl<'a> Chain<'a> {
         let red_s2 = model.red_s2(&self.point);
         let precision =
             super::model::precision(red_s2.as_ref(), &model.background_s2(&self.point), model.own_share);
-        let (value, errors) = if self.joint.len() > 0 {
-            self.draw_modes(&precision).ok_or_else(too_extreme)?
-        } else {
-            (0.0, Vec::new())
-        };
-        let point = self.point.clone();
+        // With no errors, the shared modes need only the pairs that the background is on.
+        let mut above = Vec::new();
+        if !model.options.is_defended() {
+            above = data.batch.condense(&precision, &data.projection, &mut self.condensed);
+        }
+        let drawn = if self.joint.len() > 0 { self.draw_modes(&precision) } else { Some((0.0, Vec::new())) };
+        let ((value, errors), point) = (drawn.ok_or_else(too_extreme)?, self.point.clone());
+        let value = value + above.iter().sum::<f64>();
         if self.settled.is_some() {
             return Ok(Draw { point, log_likelihood: value, errors });
         }
 
-        let unexplained = (!errors.is_empty()).then(|| {
+        let mut unexplained = None;
+        if model.options.is_defended() {
             let modes = [&vec![0.0; self.joint.background.len()][..], &errors].concat();
-            data.batch.unexplained(&data.projection, &self.joint.seen(&modes))
-        });
-        let unexplained = unexplained.as_ref().unwrap_or(&data.projection);
-        let above = data.batch.condense(&precision, unexplained, &mut self.condensed);
+            let left = unexplained.insert(data.batch.unexplained(&data.projection, &self.joint.seen(&modes)));
+            above = data.batch.condense(&precision, left, &mut self.condensed);
+        }
         let (before, mut values) = self.draw_background(red_s2.as_ref(), tuning);
         values.iter_mut().zip(&above).for_each(|(value, above)| *value += above);
-        self.draw_red_noise(unexplained, values, tuning);
+        self.draw_red_noise(unexplained.as_ref().unwrap_or(&data.projection), values, tuning);
 
         let before = before + above.iter().sum::<f64>();
         let log_likelihood = match (self.joint.len(), Self::knows_likelihood(model)) {

@@ -46,7 +46,11 @@ impl Chain<'_> {
     /// Integrates out the pulsars' own coefficients and the first `patterns`, given the other patterns.
     fn marginal(&mut self, precision: &Mat<f64>, patterns: usize) -> Option<Marginal> {
         let (model, low) = (self.model, self.modes.ncols());
-        model.data.batch.absorb(precision, &model.data.projection, &mut self.absorbed);
+        if model.options.is_defended() {
+            model.data.batch.absorb(precision, &model.data.projection, &mut self.absorbed);
+        } else {
+            self.condensed.0.absorb(precision, &self.condensed.1, &mut self.absorbed);
+        }
         if patterns < self.modes.nrows() {
             let seen = linalg::product(model.patterns.get(.., patterns..), self.modes.get(patterns.., ..));
             Absorbed::subtract(&self.absorbed.information, &seen, &mut self.absorbed.projection);

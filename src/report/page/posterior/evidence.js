@@ -48,8 +48,8 @@ function snrFigure() {
     if (!main.null) return nothing(host, "There is no S/N.");
     legend(host, look, [["line", look.ink, "With no correlation"], ...fits.map(([, name, colour]) => ["block", colour, name])]);
     const [xs, ys] = [0, 1].map((axis) => main.null.map((pair) => pair[axis]));
-    const all = sorted([xs[0], xs.at(-1), ...fits.flatMap(([fit]) => fit.snrs)]);
-    const range = [Math.min(xs[0], all[0] - 0.5), Math.max(xs.at(-1), 1.05 * all.at(-1))];
+    const all = sorted(fits.flatMap(([fit]) => fit.snrs));
+    const range = [Math.min(-4, all[0] - 0.5), Math.max(7, 1.05 * all.at(-1))];
     const floor = 1e-6;
     const paint = (frame) => {
       const { ctx, X, Y, top, bottom } = frame;
@@ -66,7 +66,7 @@ function snrFigure() {
     const describe = (snr) => [`S/N ${number(snr)}`, snr < xs.at(-1) && `Density with no correlation: ${number(ys[nearest(xs, (x) => x, snr)])}`];
     chart(host, look, { height: 300, x: { range, size: 24, label: "S/N" }, y: { range: [floor, 10], log: true, size: 48, label: "Density" }, data: [[0], [1]], paint, describe });
   };
-  const caption = `The upright ${standard ? "lines are the S/N" : "line is the S/N"} found${main.draws ? ", and the bars show it from draw to draw" : ""}. The curve's tail is far above a Gaussian's.`;
+  const caption = `The upright ${standard ? "lines are the S/N" : "line is the S/N"} found${main.draws ? ", and the bars show it from draw to draw" : ""}. The curve is not a Gaussian: the p-value is its tail.`;
   return new Figure({ id: "snr", title: "The S/N against its null distribution", caption, savedWidth: 520, draw, rows: () => [["snr", "null_density"], ...(main.null ?? [])] }).card;
 }
 

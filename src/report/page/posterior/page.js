@@ -16,7 +16,7 @@ function posteriorSentences() {
       `The evidence for Hellings-Downs correlations is an S/N of ${minus(statistic.snr.toFixed(1))}, where a background would give ` +
         `${statistic.expected_snr.toFixed(1)}. With no correlation, the chance of as much is ${chance}.`,
     factor && !factor.collapsed && `The Bayes factor over an uncorrelated process is ${number(factor.value)} ± ${number(factor.error)}.`,
-    minus(summary.comparison).replace("log10 A", LOG_A).replace("log10 A", LOG_A),
+    summary.comparison.replace(/-(?=\d)/g, "−").replaceAll("log10 A", LOG_A),
     sampler && `The run ${summary.converged ? "has converged" : "has not converged"}: ${counted(sampler.draws, "draw")} in each of ${sampler.chains} chains.`,
   ].filter(Boolean);
 }
