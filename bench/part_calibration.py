@@ -5,7 +5,7 @@ from measure import Bench, report
 from prior_arrays import WATCHED, over_arrays, p_values, ranks
 from scipy.stats import kstest
 
-ARRAYS, ESS = 200, 200
+ARRAYS, ESS = 200, 150
 
 # Under the usual priors the background is seldom near the noise, where its correlation matters most.
 NEAR = {

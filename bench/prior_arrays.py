@@ -1,5 +1,7 @@
 """Small arrays drawn from the priors of `sample`, with fitted timing models, and what it makes of them."""
 
+import functools
+import json
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -51,11 +53,17 @@ def white_array(rng: np.random.Generator) -> list[ptamodes.Pulsar]:
     return pulsars
 
 
+@functools.cache
+def blank_model(options: str) -> ptamodes.Model:
+    """For the parameters, priors and templates, which all the arrays share."""
+    pulsars = white_array(np.random.default_rng(0))
+    return ptamodes.Model(pulsars, frequencies=FREQUENCIES, **FRAME, **json.loads(options))
+
+
 def drawn(seed: int, correlated: bool, **options: Any) -> tuple[ptamodes.Model, dict[str, float]]:
     """The model of an array whose parameters are drawn from that model's priors, and their values."""
     rng, span_s = np.random.default_rng(seed), FRAME["span_s"]
-    pulsars = white_array(rng)
-    blank = ptamodes.Model(pulsars, frequencies=FREQUENCIES, **FRAME, **options)
+    pulsars, blank = white_array(rng), blank_model(json.dumps(options))
     truth = dict(zip(blank.parameters, blank.prior_transform(rng.random(len(blank.parameters))), strict=True))
     positions = np.array([pulsar.pos for pulsar in pulsars])
     quadrupole = 1.5 * 5 / 24 * (1.5 * (positions @ positions.T) ** 2 - 0.5) * (1 - np.eye(PULSARS))
@@ -84,14 +92,17 @@ def drawn(seed: int, correlated: bool, **options: Any) -> tuple[ptamodes.Model, 
 def ranks(seed: int, ess: int, **options: Any) -> list[float]:
     """The share of the draws below the truth, for each of `WATCHED`; and whether the run converged."""
     model, truth = drawn(seed, True, **options)
-    posterior = ptamodes.sample(model, ess=ess, seed=seed, progress=False, time_limit_s=60)
+    posterior = ptamodes.sample(model, ess=ess, chains=2, seed=seed, progress=False, time_limit_s=60)
     return [*(float(np.mean(posterior[name] < truth[name])) for name in WATCHED), posterior.converged]
 
 
 def p_values(seed: int, ess: int, **options: Any) -> list[float]:
     """With nothing correlated: at the true parameters, and averaged over the draws."""
     model, truth = drawn(seed, False, **options)
-    results = [model.at(truth), ptamodes.sample(model, ess=ess, seed=seed, progress=False, time_limit_s=60)]
+    results = [
+        model.at(truth),
+        ptamodes.sample(model, ess=ess, chains=2, seed=seed, progress=False, time_limit_s=60),
+    ]
     return [result.summary["optimal_statistic"]["p_value"] for result in results]
 
 

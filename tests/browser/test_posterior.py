@@ -12,8 +12,9 @@ from pages import EVENTS, HOSTILE, column, run, table
 @pytest.fixture(scope="module")
 def statistics(tmp_path_factory):
     path = tmp_path_factory.mktemp("statistics") / "array.npz"
-    made = ptamodes.statistics(EVENTS, noise=EVENTS.with_suffix(".noise.json"), components=4)
-    replace(made, pulsars=[f"={HOSTILE}", *made.pulsars[1:]]).save(path)
+    with pytest.warns(ptamodes.InputWarning, match="no design matrix"):
+        made = ptamodes.statistics(EVENTS, noise=EVENTS.with_suffix(".noise.json"), components=4)
+    replace(made, pulsars=[f"={HOSTILE}", *made.pulsars[1:]], warnings=()).save(path)
     return path
 
 

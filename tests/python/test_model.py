@@ -197,12 +197,13 @@ def test_templates_are_the_reference_ones_and_the_priors_corners_can_be_computed
 
 @pytest.mark.filterwarnings("ignore::ptamodes.InputWarning")
 def test_statistics_of_a_release_are_those_that_another_program_made(shared, nanograv):
-    names, data = ["J0030+0451", "J0931-1902", "J2043+1711"], shared / "data"
+    """These have no lone TOA, to which that program gives no ECORR."""
+    names, data = ["J1747-4036", "J1802-2124"], shared / "data"
     files = [next(data.glob(f"nanograv-15yr/*{name}*")) for name in names]
     ours = ptamodes.statistics(files, noise=sorted(data.glob("noise/*.json")), span_s=nanograv.span_s)
     for place, name in enumerate(names):
         for part in ("information", "projection", "positions"):
             expected = getattr(nanograv, part)[nanograv.pulsars.index(name)]
             np.testing.assert_allclose(
-                getattr(ours, part)[place], expected, atol=1e-5 * np.abs(expected).max()
+                getattr(ours, part)[place], expected, atol=1e-9 * np.abs(expected).max()
             )

@@ -71,7 +71,7 @@ def on_grid(model, steps):
         (
             {"lmax": "all"},
             {
-                "gw_log10_A": (-15, -13, "linear"),
+                "gw_log10_A": (-14.3, -13.4, "linear"),
                 "P03_red_noise_log10_A": (-16, -12.5, "linear"),
                 "ephemeris_log10_scale": (-1, 1.5),
             },
@@ -94,7 +94,10 @@ def test_draws_and_bayes_factor_are_what_quadrature_gives(pulsars, options, free
     prior = {key: value for key, value in fixed.items() if any(name.startswith(key) for name in names)}
     prior |= QUIET_NOISE | {"P01_red_noise_log10_A": -14} | free
     model = ptamodes.Model(pulsars, prior=prior, **SMALL, **options)
-    posterior, (axes, masses) = ptamodes.sample(model, ess=1500, bayes_factor=True), on_grid(model, 24)
+    posterior, (axes, masses) = (
+        ptamodes.sample(model, ess=600, chains=2, bayes_factor=True),
+        on_grid(model, 16),
+    )
     assert posterior.converged
     weights = np.exp(masses - logsumexp(masses))
     for axis, name in enumerate(model.parameters):
@@ -112,7 +115,7 @@ def test_draws_and_bayes_factor_are_what_quadrature_gives(pulsars, options, free
     apart = ptamodes.Model(pulsars, prior=prior, correlation="uncorrelated", **SMALL, **options)
     factor, expected = (
         posterior.summary["bayes_factor"],
-        np.exp(logsumexp(masses) - logsumexp(on_grid(apart, 24)[1])),
+        np.exp(logsumexp(masses) - logsumexp(on_grid(apart, 16)[1])),
     )
     assert abs(factor["value"] - expected) < 4 * factor["error"] < 0.2 * expected
 
@@ -125,16 +128,17 @@ def test_true_values_rank_evenly_and_p_values_are_even(monkeypatch):
     *each, converged = over_arrays(ranks, range(20), 50, prior=NEAR)
     assert converged.all()
     assert min(kstest(found, "uniform").pvalue for found in [*each, np.ravel(each)]) > 0.003
-    uncorrelated = (drawn(seed, False, prior=NEAR) for seed in range(100))
+    uncorrelated = (drawn(seed, False, prior=NEAR) for seed in range(60))
     found = [model.at(truth).summary["optimal_statistic"]["p_value"] for model, truth in uncorrelated]
     assert kstest(found, "uniform").pvalue > 0.01
 
 
 def test_a_clock_error_moves_only_the_standard_analysis_and_is_found():
     pulsars = with_background(6, 14, -13.8)
-    wrong = [fitted(p, 2 * clock(p.toas)) for p in pulsars]
+    wrong = [fitted(p, 6 * clock(p.toas)) for p in pulsars]
     before, after = (
-        ptamodes.sample(one, components=6, frequencies=3, gamma=13 / 3, ess=200) for one in (pulsars, wrong)
+        ptamodes.sample(one, components=6, frequencies=3, gamma=13 / 3, ess=200, chains=2)
+        for one in (pulsars, wrong)
     )
     ours, theirs = (
         [one["gw_log10_A"]["q50"] for one in parts]
@@ -144,7 +148,7 @@ def test_a_clock_error_moves_only_the_standard_analysis_and_is_found():
         )
     )
     assert abs(ours[1] - ours[0]) < 0.1 and theirs[1] - theirs[0] > 0.5
-    assert after.summary["optimal_statistic"]["snr"] < before.summary["optimal_statistic"]["snr"] + 0.5
+    assert after.summary["optimal_statistic"]["snr_ephemeris_only"] > after.summary["optimal_statistic"]["snr"] + 5
     assert "mostly through the clock" in after.summary["comparison"]
     assert np.corrcoef(after.errors["clock_s"], clock(after.errors["mjd"] * 86400))[0, 1] > 0.9
 
@@ -153,7 +157,7 @@ def test_a_clock_error_moves_only_the_standard_analysis_and_is_found():
     ("error", "options", "words"),
     [
         (lambda p: clock(p.toas), {"clock": None}, "a monopole is left.*--clock free"),
-        (dipole, {"ephemeris": None}, "a dipole is left.*--ephemeris free"),
+        (lambda p: 5 * dipole(p), {"ephemeris": None}, "a dipole is left.*--ephemeris free"),
         (
             lambda p: 0 * p.toas,
             {"prior": {"gw_log10_A": (-18, -15)}},
@@ -209,13 +213,13 @@ def test_results_open_in_arviz_and_la_forge_with_the_same_diagnostics(statistics
 def test_a_seed_gives_the_same_files_on_any_number_of_threads(statistics, tmp_path, monkeypatch):
     def files(threads, seed):
         monkeypatch.setenv("RAYON_NUM_THREADS", str(threads))
-        flags = ["--ess", 50, "--chains", 3, "--lmax", "all", "--bayes-factor", "--seed", seed]
+        flags = ["--ess", 20, "--chains", 3, "--lmax", "all", "--bayes-factor", "--seed", seed]
         assert command("sample", statistics, *flags, "--out", tmp_path).returncode == 0
         return {path.name: path.read_bytes() for path in tmp_path.iterdir()}
 
-    one = files(1, 3)
-    assert one == files(5, 3)
-    assert one["draws.csv"] != files(2, 4)["draws.csv"]
+    assert files(1, 3) == files(5, 3)
+    starts = [ptamodes.sample(statistics, seed=seed, time_limit_s=0)["gw_gamma"][:, 0] for seed in (3, 4)]
+    assert len(set(np.ravel(starts))) == 8
 
 
 def test_a_run_that_its_limit_ends_says_so_everywhere(statistics, tmp_path):

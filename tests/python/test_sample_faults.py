@@ -165,7 +165,7 @@ def test_a_bad_point_is_refused_with_its_key_and_line(statistics, tmp_path):
         path.write_text(json.dumps(point, indent=1))
         return command("sample", saved(tmp_path / "s.npz", statistics), "--at", path, *flags).stderr
 
-    assert "point.json: the point lacks P02_red_noise_gamma" in said(
+    assert "point.json:1: the point lacks P02_red_noise_gamma" in said(
         {k: v for k, v in good.items() if k != "P02_red_noise_gamma"}
     )
     assert "point.json:3: gw_gamma is 40, which is out of range" in said(good | {"gw_gamma": 40})

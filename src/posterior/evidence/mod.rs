@@ -192,7 +192,7 @@ impl<'a> Survey<'a> {
 impl Evidence {
     /// The chance of an S/N above each of `snrs`, with no correlation.
     pub(crate) fn tails(&self, snrs: &[f64]) -> Vec<f64> {
-        let nulls = &self.nulls[..self.nulls.len().min(4)];
+        let nulls = &self.nulls[..self.nulls.len().min(2)];
         let tail = |snr: &f64| nulls.iter().map(|null| null.tail(*snr)).sum::<f64>() / nulls.len() as f64;
         snrs.par_iter().map(tail).collect()
     }

@@ -47,10 +47,13 @@ impl Whitened {
         for (k, direction) in kept.iter().enumerate() {
             linalg::multiply(coupling.subcols_mut(k, 1), self.coupling(direction.0), vectors.subcols(k, 1));
         }
-        let mut information =
-            Mat::from_fn(count, count, |j, k| if j == k { strength(&kept[j]) * (1.0 + 1e-7) } else { 0.0 });
-        linalg::subtract_gram(information.as_mut(), coupling.transpose());
-        let lower = linalg::cholesky(information)?;
+        // Errors that are far above the signal leave Q singular to within rounding.
+        let lower = [1e-12, 1e-7].into_iter().find_map(|lift| {
+            let own = |j: usize, k: usize| if j == k { strength(&kept[j]) * (1.0 + lift) } else { 0.0 };
+            let mut information = Mat::from_fn(count, count, own);
+            linalg::subtract_gram(information.as_mut(), coupling.transpose());
+            linalg::cholesky(information)
+        })?;
         let mut mixing = linalg::gram(vectors.transpose());
         (0..count).for_each(|k| (0..count).for_each(|j| mixing[(j, k)] *= pattern[(kept[j].0, kept[k].0)]));
         linalg::eigenvalues(
