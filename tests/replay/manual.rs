@@ -30,14 +30,32 @@ fn run_page(page: &str) -> (Scratch, String) {
     (scratch, said)
 }
 
+/// Draws differ between processors, so the pages show them as `output`, and their claims are tested here.
+fn assert_only_the_defence_finds_the_truth(scratch: &Scratch) {
+    let summary: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(scratch.path("posterior/summary.json")).unwrap()).unwrap();
+    let range = |of: &serde_json::Value| {
+        ["q05", "q95"].map(|end| of["parameters"]["gw_log10_A"][end].as_f64().unwrap())
+    };
+    let ([low, high], [standard, _]) = (range(&summary), range(&summary["undefended"]));
+    assert!(
+        summary["converged"] == true && (low..high).contains(&-14.3) && standard > -14.0,
+        "{low} {high} {standard}"
+    );
+}
+
 #[test]
 fn readme_runs() {
-    assert!(!run_page("README.md").0.table("run/epochs.csv").is_empty());
+    let (scratch, _) = run_page("README.md");
+    assert!(!scratch.table("run/epochs.csv").is_empty());
+    assert_only_the_defence_finds_the_truth(&scratch);
 }
 
 #[test]
 fn tutorial_runs() {
-    assert_mentions(&run_page("docs/tutorial.md").1, &["Worst coupling"]);
+    let (scratch, said) = run_page("docs/tutorial.md");
+    assert_mentions(&said, &["Worst coupling"]);
+    assert_only_the_defence_finds_the_truth(&scratch);
 }
 
 #[test]

@@ -164,7 +164,7 @@ impl Analysis {
         }
         line("Optimal statistic", self.fit.evidence_in_words());
         if let Some(standard) = &self.standard {
-            line("  the standard one", standard.evidence_in_words());
+            line("Standard analysis", standard.evidence_in_words());
         }
         let joint = self.fit.evidence.joint_snr;
         let [hd, monopole, dipole] = [joint.hd, joint.monopole, joint.dipole]
