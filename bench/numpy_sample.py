@@ -91,7 +91,7 @@ class Chain:
         values = self.own(self.red, self.background, z)[0]
         for fresh in (True, False, True, False):
             laws = (
-                self.rng.uniform(*RED, self.red.shape)
+                self.rng.uniform(RED[0], RED[1], self.red.shape)
                 if fresh
                 else self.red + self.rng.normal(size=self.red.shape) * [0.15, 0.5]
             )

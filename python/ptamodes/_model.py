@@ -126,7 +126,7 @@ class Model:
         """The point at these shares of the priors, from 0 to 1: for nested samplers, and for starts."""
         shares, (low, high) = np.asarray(shares, dtype=np.float64), self.bounds.T
         linear = np.log10(10**low + shares * (10**high - 10**low))
-        return np.clip(np.where(self._slopes > 0, linear, low + shares * (high - low)), low, high)
+        return np.asarray(np.where(self._slopes > 0, linear, low + shares * (high - low)).clip(low, high))
 
     def at(self, point: Point) -> Posterior:
         """What `ptamodes sample --at` gives: ln L, the optimal statistic, the pairs and the fitted errors."""

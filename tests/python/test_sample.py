@@ -148,10 +148,8 @@ def test_a_clock_error_moves_only_the_standard_analysis_and_is_found():
         )
     )
     assert abs(ours[1] - ours[0]) < 0.1 and theirs[1] - theirs[0] > 0.5
-    assert (
-        after.summary["optimal_statistic"]["snr_ephemeris_only"]
-        > after.summary["optimal_statistic"]["snr"] + 5
-    )
+    found = after.summary["optimal_statistic"]
+    assert found["snr_ephemeris_only"] > found["snr"] + 5
     assert "mostly through the clock" in after.summary["comparison"]
     assert np.corrcoef(after.errors["clock_s"], clock(after.errors["mjd"] * 86400))[0, 1] > 0.9
 
