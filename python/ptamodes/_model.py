@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -189,6 +190,9 @@ def sample(
     if not 0 <= time_limit_s < 1e9:
         raise refusal(f"time_limit_s is {time_limit_s}, which is out of range", "give seconds, under 1e9")
     chosen = inputs if isinstance(inputs, Model) else Model(inputs, **model)
+    if out is not None:
+        # A folder that cannot be made is better found before the run.
+        os.makedirs(out, exist_ok=True)
     if at is None:
         limit = datetime.timedelta(seconds=time_limit_s)
         posterior = Posterior(*chosen._joint.sample((ess, chains, seed), bayes_factor, limit, progress))

@@ -103,6 +103,7 @@ impl Files {
             if name.split('.').any(|part| part == "truth")
                 || path.canonicalize().is_ok_and(|path| given.contains(&path))
                 || path.join(RUN).is_file()
+                || ["summary.json", "pairs.csv"].iter().all(|name| path.join(name).is_file())
             {
                 continue;
             } else if path.is_dir() && !path.is_symlink() {

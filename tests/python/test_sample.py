@@ -278,3 +278,10 @@ def test_parts_made_apart_give_the_whole(tmp_path):
         assert (joined.pulsars, joined.start_mjd) == (whole.pulsars, whole.start_mjd)
         np.testing.assert_array_equal(joined.information, whole.information)
         np.testing.assert_array_equal(joined.projection, whole.projection)
+
+
+def test_a_posterior_inside_a_release_is_not_read_as_residuals(tmp_path):
+    (tmp_path / "array.csv").write_bytes(EVENTS.read_bytes())
+    before = ptamodes.statistics(tmp_path, components=3)
+    ptamodes.sample(before, time_limit_s=0, out=tmp_path / "posterior")
+    np.testing.assert_array_equal(ptamodes.statistics(tmp_path, components=3).projection, before.projection)

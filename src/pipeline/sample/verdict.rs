@@ -162,7 +162,7 @@ impl Analysis {
             format!("through {modelled}")
         };
         let moral = if shift > NOTABLE.1 {
-            " The standard amplitude is higher because it counts as background what such an error explains."
+            " The standard amplitude is higher because it counts as background what such an error could explain."
         } else if theirs > ours.snr {
             " The data cannot rule such an error out, so the lower S/N is no evidence against a background."
         } else {
