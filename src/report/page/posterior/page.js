@@ -34,7 +34,7 @@ function statisticsTable() {
     ["Joint S/N of a dipole", (one) => one.joint_snr.dipole],
   ];
   const table = tableCard("statistics", "The optimal statistic", "The joint statistic fits all three patterns together. A monopole or a dipole over 4 is an error that the model has missed.");
-  table.show([["", ([label]) => label, "words"], ...sides.filter(([, one]) => one).map(([name, one]) => [name, ([, of]) => number(of(one))])], rows);
+  table.show([["", ([label]) => label, "prose"], ...sides.filter(([, one]) => one).map(([name, one]) => [name, ([, of]) => number(of(one))])], rows);
   return table.card;
 }
 
