@@ -28,7 +28,7 @@ pub(crate) const INFLATION_RATIO: u64 = 100;
 pub(crate) const INFLATION_FREE_BYTES: u64 = 64 << 20;
 /// Bytes in a request's body, before and after decompression.
 pub(crate) const BODY_BYTES: u64 = 16 << 20;
-/// Bytes of titles and comments above the header of a table in a body.
+/// Bytes in the header of a table in a body, with the titles and comments above it.
 pub(crate) const ABOVE_HEADER_BYTES: usize = 256 << 10;
 /// Events in one batch.
 pub(crate) const BATCH_EVENTS: usize = 250_000;

@@ -22,6 +22,9 @@ use crate::{Error, ErrorKind, Result};
 /// The least and the most room that the disk must show before a failed write is called past.
 const PROBE_BYTES: (usize, usize) = (1 << 20, 16 << 20);
 
+/// How often the store's files are looked at between changes to the log, each of which looks for itself.
+const CHECK_EVERY_S: f64 = 0.1;
+
 pub(super) struct Engine {
     db: Connection,
     /// `None` after a failure, which may have left it ahead of the store.
@@ -34,6 +37,8 @@ pub(super) struct Engine {
     unwritten_bytes: usize,
     /// Whether what the store held has been saved since its files were lost.
     rescued: bool,
+    /// When the files were last looked at, in seconds since 1970.
+    checked_at: f64,
     pub(super) health: Health,
     /// Dropped after the connection.
     pub(super) file: Arc<StoreFile>,
@@ -71,6 +76,7 @@ impl Engine {
             begun: false,
             unwritten_bytes: 0,
             rescued: false,
+            checked_at: now,
             health,
             file,
         };
@@ -107,7 +113,9 @@ impl Engine {
 
     /// Brings the records up to the log.
     pub(super) fn refresh(&mut self, now: f64) -> Result<()> {
-        self.check_file(now)?;
+        if self.rescued || (now - self.checked_at).abs() > CHECK_EVERY_S {
+            self.check_file(now)?;
+        }
         let mut refresh = || {
             let mut state = self.state.take().map_or_else(|| State::load(&self.db), Ok)?;
             let is_needed = state.progress.stale && refresh::is_needed(&self.db, &mut state)?;
@@ -196,6 +204,7 @@ impl Engine {
     /// Fails while the store's files are not the ones opened, and the first time saves what they hold.
     fn check_file(&mut self, now: f64) -> Result<()> {
         let outcome = self.file.check();
+        self.checked_at = now;
         self.health.report(Duty::Store, outcome.as_ref().err());
         if !std::mem::replace(&mut self.rescued, outcome.is_err()) && outcome.is_err() {
             match self.file.rescue(&self.db, now) {

@@ -79,11 +79,11 @@ pub(in crate::formats) fn find_header(
     let first_row = loop {
         let Some(line) = lines.next()? else { break None };
         let (bytes, number) = (line.bytes.trim_ascii().to_vec(), line.number);
+        searched += line.bytes.len() + 1;
         if searched > most_above {
             let message = format!("there is no header within the limit of {} KiB", most_above >> 10);
             return Err(Error::limit(message, "shorten the titles and comments above it").at_line(number));
         }
-        searched += line.bytes.len() + 1;
         if bytes.iter().all(|byte| b",;\t |\"".contains(byte)) {
             continue;
         }

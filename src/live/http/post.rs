@@ -24,6 +24,8 @@ use crate::{Error, Result, limits};
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 /// Plain text of up to this length makes few events.
 const LIGHT_BYTES: usize = 256 << 10;
+/// And of up to this length, it is read in less time than another thread takes to wake.
+const TINY_BYTES: usize = 4 << 10;
 
 /// What bounds the memory that posts take, however many come at once.
 pub(super) struct Room {
@@ -130,10 +132,14 @@ async fn take(
         let is_heavy =
             bytes.len() > LIGHT_BYTES || memchr::memchr(0, &bytes).is_some() || bytes.starts_with(b"\x1f");
         let _held = (place, space, if is_heavy { api.room.heavy.acquire().await.ok() } else { None });
-        let reading = api.room.reading.acquire().await;
-        let delivery = tokio::task::spawn_blocking(move || Delivery::read(&bytes, &options, speaker)).await;
-        drop(reading);
-        let delivery = delivery.map_err(unread)?;
+        let is_tiny = !is_heavy && bytes.len() <= TINY_BYTES;
+        let read = move || Delivery::read(&bytes, &options, speaker);
+        let delivery = if is_tiny {
+            read()
+        } else {
+            let _reading = api.room.reading.acquire().await;
+            tokio::task::spawn_blocking(read).await.map_err(unread)?
+        };
         if let Err(error) = delivery.content {
             return Err(Refusal::of_input(error));
         }

@@ -39,8 +39,8 @@ pub(super) fn atomically<T>(db: &Connection, work: impl FnOnce() -> Result<T>) -
         true => ("BEGIN IMMEDIATE", "COMMIT", "ROLLBACK"),
         false => ("SAVEPOINT part", "RELEASE part", "ROLLBACK TO part; RELEASE part"),
     };
-    db.execute_batch(begin)?;
-    let outcome = work().and_then(|value| Ok(db.execute_batch(commit).map(|()| value)?));
+    db.prepare_cached(begin)?.execute([])?;
+    let outcome = work().and_then(|value| Ok(db.prepare_cached(commit)?.execute([]).map(|_| value)?));
     // After some failures, such as a full disk, SQLite has rolled back by itself.
     if outcome.is_err() && !db.is_autocommit() {
         db.execute_batch(undo)?;
