@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measure import ROOT, Bench
 
-PARTS = ["replay", "reduce", "likelihood", "sample", "calibration", "defence", "live", "plan"]
+PARTS = ["replay", "reduce", "likelihood", "sample", "calibration", "defence", "steps", "live", "plan"]
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ pub mod planning;
 pub mod simulation;
 pub mod sky;
 pub mod spectral;
+pub mod steps;
 pub mod stream;
 pub mod time;
 

@@ -89,3 +89,9 @@ pub(crate) fn check_shared_modes(patterns: usize, coefficients: usize) -> Result
         format!("{patterns} patterns of {coefficients} modes are past the limit of {SHARED_MODES} modes");
     Err(Error::limit(message, "lower --lmax or --frequencies: degree 3 holds nearly all the correlation"))
 }
+
+/// The most earlier epochs and cells that the step watch predicts a pulsar from. Its cost grows as their cube.
+pub(crate) const STEP_EPOCHS: usize = 64;
+pub(crate) const STEP_CELLS: usize = 400;
+/// The most cells of one pulsar in one epoch that it looks at: the most precise.
+pub(crate) const STEP_CHANNELS: usize = 48;

@@ -84,6 +84,10 @@ def request(inputs: Any, pulsars: Paths, noise: Noise, options: Mapping[str, Any
     given = {key: value for key, value in options.items() if value is not None}
     for key in given.keys() & {"only", "exclude"}:
         given[key] = given[key].split(",") if isinstance(given[key], str) else list(given[key])
+    if isinstance(rules := given.get("backend_source"), Mapping):
+        given["backend_source"] = [f"{backend}={site}" for backend, site in rules.items()]
+    elif isinstance(rules, str):
+        given["backend_source"] = [rules]
     return Request(
         [source(item, f"input {number}") for number, item in enumerate(listed(inputs), 1)],
         [os.fspath(path) for path in listed(pulsars)],

@@ -25,6 +25,8 @@ class Replay(dict[str, NDArray[Any]]):
 
     array: Columns
     """The columns of `array.csv`."""
+    steps: Columns | None = None
+    """The columns of `steps.csv`, unless `no_steps=True`."""
     refit: Columns | None
     """The columns of `refit.csv`, under `refit=True`."""
     records: list[Record] | None
@@ -36,6 +38,7 @@ class Replay(dict[str, NDArray[Any]]):
     def __init__(self, parts: Mapping[str, Any]) -> None:
         super().__init__(parts["epochs"])
         self.array = parts["array"]
+        self.steps = parts["steps"]
         self.refit = parts["refit"]
         self.records = None if parts["records"] is None else _records(parts["records"])
         self.counts = json.loads(parts["counts"])

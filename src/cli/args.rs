@@ -136,6 +136,18 @@ pub(super) struct SettingsArgs {
     /// How far a stream's watermark trails its newest TOA [default: 7]
     #[arg(long, value_name = "DAYS")]
     lateness_days: Option<f64>,
+    /// Do not watch for steps
+    #[arg(long, help_heading = "Steps")]
+    no_steps: bool,
+    /// The significance past which a cause is a step [default: 5]
+    #[arg(long, value_name = "SIGMA", help_heading = "Steps")]
+    step_sigma: Option<f64>,
+    /// How much of its own past a pulsar is predicted from [default: 730]
+    #[arg(long, value_name = "DAYS", help_heading = "Steps")]
+    step_window_days: Option<f64>,
+    /// Which source a backend belongs to, as '*GUPPI=Green Bank'; give it again for others, and the first that fits counts
+    #[arg(long, value_name = "BACKEND=SOURCE", help_heading = "Steps")]
+    backend_source: Option<Vec<String>>,
     #[command(flatten)]
     filters: FilterArgs,
 }
@@ -146,6 +158,8 @@ impl SettingsArgs {
         let mut config = self.config.as_deref().map(config::read).transpose()?.unwrap_or_default();
         overlay!(self => config.settings; epoch_days, start_mjd, null, lmax, weights, noise_span_years);
         overlay!(self => config.settings; leave_after_days, max_condition, lateness_days);
+        overlay!(self => config.settings; step_sigma, step_window_days, backend_source);
+        config.settings.no_steps |= self.no_steps;
         config.settings = self.filters.over(config.settings);
         config.settings.check()?;
         Ok(config)

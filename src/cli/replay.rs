@@ -10,14 +10,13 @@ use serde_json::json;
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
 use super::reduce::NuisanceArgs;
 use super::summary::Summary;
-use crate::coupling::Harmonics;
 use crate::formats::atomic::Staging;
 use crate::formats::config::Config;
 use crate::formats::csv_out;
 use crate::formats::run_dir::{self, RecordFiles, TableFormat};
 use crate::pipeline::{Archive, Inputs, Run, Sink, replay_into};
 use crate::spectral::Reduction;
-use crate::stream::{Cells, Record};
+use crate::stream::{Cells, Record, Settings};
 use crate::{Error, Result};
 
 /// Run archived residuals through the processor
@@ -35,7 +34,7 @@ pub(super) struct Args {
     /// The folder to write; without it, records go to standard output as JSON Lines
     #[arg(short, long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// The format of the epoch and array tables [default: csv]
+    /// The format of the tables of epochs, the array and steps [default: csv]
     #[arg(long, requires = "out")]
     format: Option<TableFormat>,
     /// Also write report.html
@@ -55,7 +54,7 @@ pub(super) struct Args {
 }
 
 enum Output<'a> {
-    Folder(&'a Staging, TableFormat, Harmonics, Box<RecordFiles>),
+    Folder(&'a Staging, TableFormat, &'a Settings, Box<RecordFiles>),
     /// Standard output, as epochs close.
     Live,
     /// Held back from standard output until the run has succeeded.
@@ -83,7 +82,7 @@ impl Sink for Recorder<'_> {
     fn restart(&mut self) -> Result<()> {
         self.summary = Summary::default();
         self.output = match self.output {
-            Output::Folder(staging, format, harmonics, _) => Output::folder(staging, format, harmonics)?,
+            Output::Folder(staging, format, settings, _) => Output::folder(staging, format, settings)?,
             Output::Live | Output::Spool(_) => Output::spool()?,
         };
         Ok(())
@@ -91,13 +90,8 @@ impl Sink for Recorder<'_> {
 }
 
 impl<'a> Output<'a> {
-    fn folder(staging: &'a Staging, format: TableFormat, harmonics: Harmonics) -> Result<Self> {
-        Ok(Self::Folder(
-            staging,
-            format,
-            harmonics,
-            Box::new(RecordFiles::create(staging, format, harmonics)?),
-        ))
+    fn folder(staging: &'a Staging, format: TableFormat, settings: &'a Settings) -> Result<Self> {
+        Ok(Self::Folder(staging, format, settings, Box::new(RecordFiles::create(staging, format, settings)?)))
     }
 
     fn spool() -> Result<Self> {
@@ -133,7 +127,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
     let staging = args.out.as_deref().map(Staging::new).transpose()?;
     let output = match &staging {
-        Some(staging) => Output::folder(staging, config.extras.format, config.settings.check()?.harmonics)?,
+        Some(staging) => Output::folder(staging, config.extras.format, &config.settings)?,
         None if args.inputs == [Path::new("-")] => Output::Live,
         None => Output::spool()?,
     };

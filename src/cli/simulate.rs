@@ -23,6 +23,7 @@ Examples:
   ptamodes simulate --out sim --gwb-log10-a -14.5 --clock-us 2 --ephemeris-m 300
   ptamodes simulate --out events.jsonl --pulsars psrs.csv --years 20 --seed 7
   ptamodes simulate --out sim --sky galaxy --count 50
+  ptamodes simulate --out sim --sources 2 --backends 2 --step backend:site1.2@57000=1.5
   ptamodes simulate | ptamodes replay -")]
 pub(super) struct Args {
     /// A folder, or a file ending in .csv or .jsonl; the truth goes beside the events [default: standard output]
@@ -45,12 +46,12 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     let simulation = Simulation::new(&args.recipe)?;
     let Some(out) = args.out.as_deref().filter(|out| *out != Path::new("-")) else {
         let mut out = BufWriter::new(io::stdout().lock());
-        write_events(&mut out, &simulation, args.bare, false)?;
+        write_events(&mut out, &simulation, &args, false)?;
         return Ok(out.flush()?);
     };
     let is_json = out.extension().is_some_and(|ending| ending == "jsonl");
     if is_stream(out) {
-        return write_file(out, |file| write_events(file, &simulation, args.bare, is_json));
+        return write_file(out, |file| write_events(file, &simulation, &args, is_json));
     }
     let (folder, name, prefix) = if is_json || out.extension().is_some_and(|ending| ending == "csv") {
         let (folder, name) = folder_and_name(out)?;
@@ -61,7 +62,7 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     let [truth, toa_truth, pulsars, noise] =
         ["truth.json", "truth.csv", "truth.pulsars.csv", "noise.json"].map(|name| format!("{prefix}{name}"));
     let staging = Staging::new(folder)?;
-    staging.write(name, |file| write_events(file, &simulation, args.bare, is_json))?;
+    staging.write(name, |file| write_events(file, &simulation, &args, is_json))?;
     staging.write(&truth, |file| {
         write_json(file, &json!({ "version": env!("CARGO_PKG_VERSION"), "recipe": args.recipe }))
     })?;
@@ -100,14 +101,18 @@ fn given(file: std::fs::File, path: &Path) -> Result<Vec<(Name, Direction)>> {
     if sky.is_empty() { Err(Error::invalid("no pulsar is listed", "add a row for each")) } else { Ok(sky) }
 }
 
-fn write_events(out: &mut impl Write, simulation: &Simulation, bare: bool, is_json: bool) -> Result<()> {
+fn write_events(out: &mut impl Write, simulation: &Simulation, args: &Args, is_json: bool) -> Result<()> {
+    let Args { bare, recipe, .. } = args;
     let mut events = simulation.events().filter(|event| !bare || matches!(event, Event::Toa(_)));
     if is_json {
         return events.try_for_each(|event| events_out::write_json(out, &event));
     }
-    let columns = if bare { &COLUMNS[1..5] } else { &COLUMNS };
+    let mut columns = if *bare { &COLUMNS[1..5] } else { &COLUMNS }.to_vec();
+    columns.extend(recipe.sources.or(recipe.backends).map(|_| "source"));
+    columns.extend(recipe.backends.map(|_| "backend"));
+    columns.sort_by_key(|column| events_out::ALL_COLUMNS.iter().position(|known| known == column));
     writeln!(out, "{}", columns.join(","))?;
-    events.try_for_each(|event| events_out::write_csv(out, &event, columns))
+    events.try_for_each(|event| events_out::write_csv(out, &event, &columns))
 }
 
 fn pulsar_rows(simulation: &Simulation) -> impl Iterator<Item = Cells> {
@@ -136,6 +141,7 @@ fn truth_row(simulation: &Simulation, toa: &Toa, truth: Truth) -> Cells {
         ("ephemeris_x_m", x),
         ("ephemeris_y_m", y),
         ("ephemeris_z_m", z),
+        ("step_s", truth.step_s),
     ];
     parts.into_iter().for_each(|(name, value)| row.number(name, value));
     row

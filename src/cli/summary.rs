@@ -9,6 +9,8 @@ use crate::sky::Harmonic;
 use crate::stream::{Counts, Record, Status, median};
 use crate::time::Mjd;
 
+const STEPS_TOLD: usize = 5;
+
 #[derive(Default)]
 pub(super) struct Summary {
     pulsars: BTreeSet<Name>,
@@ -21,6 +23,10 @@ pub(super) struct Summary {
     members: usize,
     condition_number: Option<f64>,
     needed: usize,
+    /// The epochs that could be looked at for steps, how many were found, and the first few in words.
+    watched: usize,
+    steps: usize,
+    first_steps: Vec<String>,
 }
 
 impl Summary {
@@ -37,6 +43,10 @@ impl Summary {
         *self.observed.entry(epoch.observations.len()).or_default() += 1;
         (self.members, self.condition_number) = (epoch.members.len(), epoch.array_metrics.condition_number);
         self.needed = epoch.harmonics.count();
+        self.watched += usize::from(epoch.clock_step_s.is_some());
+        self.steps += epoch.steps.len();
+        let room = STEPS_TOLD - self.first_steps.len();
+        self.first_steps.extend(epoch.steps.iter().take(room).map(ToString::to_string));
         if epoch.cleaned.is_some() {
             self.retained.extend(epoch.metrics.signal_retained);
             if let Some((coupling, pair)) = epoch.metrics.max_coupling.zip(epoch.metrics.max_coupling_pair)
@@ -82,6 +92,17 @@ impl Summary {
             line(
                 "Signal retained",
                 format!("{:.0} % of quadrupole power in the median epoch", 100.0 * retained),
+            );
+        }
+        for (place, step) in self.first_steps.iter().enumerate() {
+            line(if place == 0 { "Steps" } else { "" }, step.clone());
+        }
+        if self.steps > STEPS_TOLD {
+            line("", format!("and {} more", self.steps - STEPS_TOLD));
+        } else if self.watched == 0 && !run.registry.settings.no_steps {
+            line(
+                "Steps",
+                "not looked for: no pulsar has six earlier epochs within --step-window-days".to_owned(),
             );
         }
         if 2 * count(Status::Underdetermined) > total - count(Status::Empty) {

@@ -9,8 +9,8 @@ use super::atomic::Staging;
 use super::csv_out;
 use super::parquet_out::ParquetTable;
 use crate::Result;
-use crate::coupling::Harmonics;
-use crate::stream::{ArrayRecord, Cells, EpochRecord, Record};
+use crate::steps::Step;
+use crate::stream::{ArrayRecord, Cells, EpochRecord, Record, Settings};
 
 pub(crate) const RECORDS: &str = "records.jsonl";
 pub(crate) const RUN: &str = "run.json";
@@ -19,10 +19,19 @@ pub(crate) const RUN: &str = "run.json";
 pub(crate) const FORMAT_VERSION: u32 = 1;
 
 /// What an earlier run in the same folder may have left, and would now be mistaken for this run's.
-const OPTIONAL: [&str; 7] =
-    ["epochs.csv", "array.csv", "epochs.parquet", "array.parquet", "refit.csv", "skipped.csv", "report.html"];
+const OPTIONAL: [&str; 9] = [
+    "epochs.csv",
+    "array.csv",
+    "steps.csv",
+    "epochs.parquet",
+    "array.parquet",
+    "steps.parquet",
+    "refit.csv",
+    "skipped.csv",
+    "report.html",
+];
 
-/// The format of the epoch and array tables.
+/// The format of the tables of epochs, the array and steps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum TableFormat {
@@ -68,13 +77,18 @@ impl Table {
 pub(crate) struct RecordFiles {
     epochs: Table,
     array: Table,
+    /// Absent where none were looked for, so that an empty table means that none was found.
+    steps: Option<Table>,
     records: BufWriter<File>,
 }
 
 impl RecordFiles {
     /// Starts the files, or starts them again.
-    pub(crate) fn create(staging: &Staging, format: TableFormat, harmonics: Harmonics) -> Result<Self> {
+    pub(crate) fn create(staging: &Staging, format: TableFormat, settings: &Settings) -> Result<Self> {
+        let harmonics = settings.check()?.harmonics;
+        let steps = || Table::create(staging, "steps", format, Step::columns());
         Ok(Self {
+            steps: (!settings.no_steps).then(steps).transpose()?,
             epochs: Table::create(staging, "epochs", format, EpochRecord::blank(harmonics).cells())?,
             array: Table::create(staging, "array", format, ArrayRecord::blank(harmonics).cells())?,
             records: staging.create(RECORDS)?,
@@ -83,6 +97,9 @@ impl RecordFiles {
 
     pub(crate) fn push(&mut self, record: &Record) -> Result<()> {
         write_json_line(&mut self.records, record)?;
+        if let (Record::Epoch(epoch), Some(table)) = (record, &mut self.steps) {
+            epoch.steps.iter().try_for_each(|step| table.push(step.cells()))?;
+        }
         if matches!(record, Record::Epoch(_)) { &mut self.epochs } else { &mut self.array }
             .push(record.cells())
     }
@@ -90,6 +107,7 @@ impl RecordFiles {
     pub(crate) fn finish(mut self) -> Result<()> {
         self.epochs.finish()?;
         self.array.finish()?;
+        self.steps.map(Table::finish).transpose()?;
         Ok(self.records.flush()?)
     }
 }

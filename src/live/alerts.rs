@@ -10,7 +10,7 @@ use crate::coupling::Estimate;
 use crate::stream::{EpochRecord, Settings, median};
 use crate::{Name, Result};
 
-pub(super) const KINDS: [&str; 10] = [
+pub(super) const KINDS: [&str; 11] = [
     "condition",
     "too_few_pulsars",
     "drift",
@@ -21,6 +21,7 @@ pub(super) const KINDS: [&str; 10] = [
     "messages_lost",
     "stream_replaced",
     "change_withdrawn",
+    super::steps::KIND,
 ];
 
 /// A jump is judged against the estimates in this many epochs before it, of which five must exist.

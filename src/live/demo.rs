@@ -4,17 +4,21 @@ use std::time::Duration;
 
 use super::batch::Batch;
 use super::writer::Handle;
+use crate::Result;
 use crate::simulation::{Recipe, Simulation};
 use crate::stream::Event;
 use crate::time::DAY_NS;
-use crate::{Name, Result};
 
 /// The first years come at once, so that the page opens on something to see.
 const HEAD_START_DAYS: i64 = 5 * 365;
 const STEP_DAYS: i64 = 15;
 const STEP: Duration = Duration::from_millis(750);
 
-/// Feeds twenty years of two observatories, one for each half of the sky.
+/// One is in the years that come at once. The next is caught within seconds, while its epoch is still open.
+const STEPS: [&str; 4] =
+    ["source:site2@54283=2", "backend:site1.2@54925=3", "pulsar:7@55790=6", "clock@56600=-2"];
+
+/// Feeds twenty years of two observatories, each with two backends.
 pub(super) async fn feed(handle: &Handle) -> Result<()> {
     let recipe = Recipe {
         count: 32,
@@ -23,17 +27,14 @@ pub(super) async fn feed(handle: &Handle) -> Result<()> {
         joining: 0.55,
         missed: 0.1,
         gwb_log10_a: Some(-14.6),
-        clock_us: 1.5,
-        ephemeris_m: 300.0,
+        clock_us: 0.15,
+        ephemeris_m: 100.0,
+        sources: Some(2),
+        backends: Some(2),
+        steps: STEPS.into_iter().map(str::parse).collect::<Result<_>>()?,
         ..Recipe::default()
     };
-    let [north, south] = ["north", "south"].map(Name::from);
     let mut events: Vec<_> = Simulation::new(&recipe)?.events().collect();
-    for event in &mut events {
-        if let Event::Toa(toa) = event {
-            toa.source = Some(if toa.pulsar.contains('+') { &north } else { &south }.clone());
-        }
-    }
     let mut until = events.first().and_then(Event::mjd).map(|start| start.plus_ns(HEAD_START_DAYS * DAY_NS));
     while !events.is_empty() {
         let due = events.partition_point(|event| event.mjd() < until);

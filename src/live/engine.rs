@@ -107,6 +107,10 @@ impl Engine {
         outcomes.unwrap_or_else(|error| vec![Err(error); deliveries.len()])
     }
 
+    pub(super) fn state(&self) -> Option<&State> {
+        self.state.as_ref()
+    }
+
     pub(super) fn is_stale(&self) -> bool {
         self.state.as_ref().is_none_or(|state| state.progress.stale)
     }

@@ -25,6 +25,7 @@ mod server;
 mod setup;
 mod sources;
 mod state;
+mod steps;
 mod store;
 mod writer;
 

@@ -11,7 +11,7 @@ use crate::stream::Event;
 use crate::{Name, Result};
 
 /// Raise this whenever one log would give other records, digests or rosters. Stores then rebuild as they are opened.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// Whether the working state and the records are as this version makes them.
 pub(super) fn is_current(db: &Connection) -> Result<bool> {

@@ -6,6 +6,7 @@ use rusqlite::Connection;
 
 use super::alerts::{Alert, Thresholds};
 use super::state::{State, Tail};
+use super::steps;
 use super::store::{DIGESTS, ROSTERS, VITALS, records};
 use crate::Result;
 use crate::stream::{Digest, Record, Roster};
@@ -22,9 +23,11 @@ pub(super) fn refresh(
     let span = DIGESTS.first(db)?.zip(new).filter(|(first, (last, _))| first <= last);
     let Some((first, (last, horizon))) = span else {
         forget(db, i64::MIN, i64::MAX)?;
-        return finish(db, state, None).map(|()| Vec::new());
+        return finish(db, state, None).and_then(|()| steps::withdraw_outside(db, None, now));
     };
+    let mut alerts = Vec::new();
     if !due.is_empty() || old != new {
+        alerts = steps::withdraw_outside(db, Some(first..=last), now)?;
         forget(db, i64::MIN, first - 1)?;
         forget(db, last + 1, i64::MAX)?;
     }
@@ -37,7 +40,6 @@ pub(super) fn refresh(
         due.extend(first..=last);
     }
     let mut due: BTreeSet<i64> = due.into_iter().map(|epoch| epoch.max(first)).collect();
-    let mut alerts = Vec::new();
     while let Some(epoch) = due.pop_first().filter(|&epoch| epoch <= last) {
         let mut roster: Roster = ROSTERS.get(db, epoch - 1)?.unwrap_or_default();
         let digest: Digest = DIGESTS.get(db, epoch)?.unwrap_or_default();
@@ -51,6 +53,7 @@ pub(super) fn refresh(
         written.finish()?;
         if let Some(Record::Epoch(record)) = own {
             alerts.extend(thresholds.judge(db, &record, &state.registry.settings, now)?);
+            alerts.extend(steps::confirm(db, epoch, &record.steps, now)?);
         }
         if ROSTERS.put(db, epoch, &roster)? {
             due.insert(epoch + 1);

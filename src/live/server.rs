@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use super::engine::Engine;
 use super::health::Duty;
 use super::writer::Handle;
-use super::{NatsOptions, Setup, Thresholds, Tokens, demo, failure, http, nats, now};
+use super::{NatsOptions, Setup, Thresholds, Tokens, demo, failure, http, nats, now, steps};
 use crate::formats::ReadOptions;
 use crate::{Error, Result};
 
@@ -113,6 +113,7 @@ async fn run(
         () = signalled => Ok(()),
         () = handle.ended() => Ok(()),
         () = reloading => Ok(()),
+        () = steps::watch_open_epochs(handle.clone()) => Ok(()),
         failed = feeders => failed,
     };
     stop.send_replace(true);

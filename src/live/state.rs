@@ -121,6 +121,11 @@ impl State {
         self.progress.watermark.map_or(i64::MIN + 1, |watermark| self.registry.grid.epoch(watermark))
     }
 
+    /// The last epoch that has records.
+    pub(super) fn last_closed(&self) -> Option<i64> {
+        self.progress.tail.map(|(epoch, _)| epoch)
+    }
+
     /// Notes that the events of `epoch` have changed.
     pub(super) fn touch(&mut self, db: &Connection, epoch: i64) -> Result<()> {
         self.fresh.take(epoch);

@@ -11,4 +11,4 @@ pub(crate) use conventions::{Conventions, TEMPONEST_DM_OFFSET};
 pub use conventions::{DmUnits, Equad};
 pub(crate) use keys::{family, has_meaning};
 pub use model::PowerLaw;
-pub(crate) use model::{ECORR_WINDOW_NS, NoiseModel, WhiteNoise};
+pub(crate) use model::{ECORR_WINDOW_NS, FIDUCIAL, NoiseModel, REFERENCE_MHZ, WhiteNoise};

@@ -13,6 +13,12 @@ use crate::{Error, Name, Result};
 /// TOAs share their ECORR while they are within this of the group's first.
 pub(crate) const ECORR_WINDOW_NS: i64 = 1_000_000_000;
 
+/// The radio frequency at which DM and scattering noise have their amplitudes.
+pub(crate) const REFERENCE_MHZ: f64 = 1400.0;
+
+/// The common process Φ that the reduction is tuned for, and that the step watch allows for.
+pub(crate) const FIDUCIAL: PowerLaw = PowerLaw::new(-14.6, 13.0 / 3.0);
+
 /// A spectrum A²/(12π²) · f_yr^(γ−3) · f^(−γ).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -8,10 +8,12 @@ use rayon::prelude::*;
 
 use super::feed::Feed;
 use super::{Files, InputFile, Inputs, Models, Quiet, Run, Sink, Stated};
+use crate::coupling::Estimate;
 use crate::formats::{self, Receiver};
 use crate::name::{is_suffixed, telescope_suffix};
 use crate::noise::NoiseBook;
-use crate::stream::{Design, Event, Pace, Processor, Series, Settings, Toa};
+use crate::steps::Step;
+use crate::stream::{Design, Event, Pace, Processor, Record, Series, Settings, Toa};
 use crate::{Error, Name, Result};
 
 /// Every selected pulsar's TOAs.
@@ -22,6 +24,25 @@ pub(crate) struct Archive {
     /// The joins, leaves and watermarks.
     changes: Vec<Event>,
     pub(crate) run: Run,
+    /// By epoch, what the step watch found before the residuals were changed.
+    watched: Option<Watched>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Watched(BTreeMap<i64, (Vec<Step>, Option<Estimate>)>);
+
+impl Sink for Watched {
+    fn record(&mut self, record: Record) -> Result<()> {
+        if let Record::Epoch(epoch) = record {
+            self.0.insert(epoch.epoch, (epoch.steps, epoch.clock_step_s));
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.0.clear();
+        Ok(())
+    }
 }
 
 /// Inputs that are not files. They follow those that are.
@@ -151,14 +172,28 @@ impl Archive {
         }
         series.sort_by(|a, b| a.name.cmp(&b.name));
         let run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
-        Ok(Self { series, changes, run })
+        Ok(Self { series, changes, run, watched: None })
+    }
+
+    /// Looks for steps in the series as they now stand. Later replays give these, whatever is subtracted meanwhile.
+    pub(super) fn watch(&mut self, settings: &Settings) -> Result<()> {
+        if !settings.no_steps {
+            let mut watched = Watched::default();
+            self.replay(settings, &mut watched)?;
+            self.watched = Some(watched);
+        }
+        Ok(())
     }
 
     /// Streams the series as they now stand, under `settings`.
     pub(crate) fn replay(&self, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
         let registry = &self.run.registry;
         let processor = Processor::with_models(
-            Settings { dm_units: registry.settings.dm_units, ..settings.clone() },
+            Settings {
+                dm_units: registry.settings.dm_units,
+                no_steps: settings.no_steps || self.watched.is_some(),
+                ..settings.clone()
+            },
             registry.atlas.catalogue.clone(),
             registry.noise.clone(),
         )?;
@@ -166,7 +201,12 @@ impl Archive {
         processor.registry.atlas.stated.clone_from(&registry.atlas.stated);
         let toas = self.series.iter().flat_map(|series| &series.toas).cloned().map(Event::Toa);
         self.changes.iter().cloned().chain(toas).try_for_each(|event| processor.push(event))?;
-        processor.finish_into(|record| sink.record(record))
+        processor.finish_into(|mut record| {
+            if let (Record::Epoch(epoch), Some(watched)) = (&mut record, &self.watched) {
+                (epoch.steps, epoch.clock_step_s) = watched.0.get(&epoch.epoch).cloned().unwrap_or_default();
+            }
+            sink.record(record)
+        })
     }
 }
 

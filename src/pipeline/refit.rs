@@ -20,6 +20,8 @@ impl Archive {
         let reduction = Reduction { null: settings.null, frequencies, ..*reduction };
         reduction.check()?;
         self.tested_statistics(None, &reduction, ASSUMED)?;
+        // The refit would take the slow part of a clock step out, and spread it into the past.
+        self.watch(settings)?;
         table(&refit(&mut self.series, &reduction)?, settings)
     }
 }

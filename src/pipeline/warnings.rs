@@ -110,6 +110,7 @@ pub(crate) fn model_warnings(
     let suffixed = registry.spellings().filter(|name| is_suffixed(name));
     let warnings = [
         listing("--only or --exclude names a pulsar that no event has", registry.unmatched_filters()),
+        listing("these rules of --backend-source take no backend", registry.unmatched_sites()),
         listing("positions on TOAs overrule par files that disagree", overruling),
         listing("--pulsars overrules positions that disagree with it", overruled),
         listing(

@@ -14,6 +14,7 @@ use crate::formats::{self, ReadOptions, Receiver, input};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Archive, Files, Models, Sink, model_warnings, replay_into};
 use crate::spectral::{EpochSignal, EpochTerms, Reduction};
+use crate::steps::Step;
 use crate::stream::{ArrayRecord, EpochRecord, Event, Pace, Processor, Record};
 use crate::{Error, Result};
 
@@ -21,6 +22,7 @@ struct Gathered {
     harmonics: Harmonics,
     epochs: Columns,
     array: Columns,
+    steps: Columns,
     terms: [EpochTerms; 2],
     /// The lines of `records.jsonl`, if they are wanted.
     lines: Option<Vec<u8>>,
@@ -32,6 +34,7 @@ impl Gathered {
             harmonics,
             epochs: Columns::like(&EpochRecord::blank(harmonics).cells()),
             array: Columns::like(&ArrayRecord::blank(harmonics).cells()),
+            steps: Columns::like(&Step::columns()),
             terms: [EpochSignal::Paper, EpochSignal::HellingsDowns].map(EpochTerms::new),
             lines: records.then(Vec::new),
         }
@@ -46,6 +49,7 @@ impl Sink for Gathered {
             return Ok(());
         };
         self.epochs.push(&record.cells());
+        epoch.steps.iter().for_each(|step| self.steps.push(&step.cells()));
         self.terms.iter_mut().try_for_each(|terms| terms.push(epoch))
     }
 
@@ -100,6 +104,10 @@ pub(super) fn replay<'py>(
     let parts = PyDict::new(py);
     parts.set_item("epochs", gathered.epochs.into_dict(py)?)?;
     parts.set_item("array", gathered.array.into_dict(py)?)?;
+    parts.set_item(
+        "steps",
+        (!run.registry.settings.no_steps).then(|| gathered.steps.into_dict(py)).transpose()?,
+    )?;
     parts.set_item("refit", fitted.transpose()?)?;
     parts.set_item("records", gathered.lines.map(|lines| PyBytes::new(py, &lines)))?;
     parts.set_item("likelihoods", likelihoods)?;

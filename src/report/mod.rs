@@ -25,12 +25,14 @@ const COMMON: [&str; 6] = [
 ];
 
 /// The views of a run, which the report and the dashboard share.
-const VIEWS: [&str; 8] = [
+const VIEWS: [&str; 10] = [
     include_str!("page/run.js"),
     include_str!("page/timeline.js"),
     include_str!("page/summary.js"),
     include_str!("page/membership.js"),
     include_str!("page/drift.js"),
+    include_str!("page/weights.js"),
+    include_str!("page/steps.js"),
     include_str!("page/epoch.js"),
     include_str!("page/series.js"),
     include_str!("page/views.js"),
@@ -40,9 +42,38 @@ const VIEWS: [&str; 8] = [
 pub(crate) fn write_report(folder: &Path, out: &mut dyn Write) -> Result<()> {
     let run = check_run(folder)?;
     let packed = with_file(&folder.join(RECORDS), Packed::read)?;
-    let data = [("run", json_for_script(&run)?), ("records", json_for_script(&packed)?)];
+    let fitted = Some(folder.join("refit.csv")).filter(|path| run["refit"] == true && path.is_file());
+    let fitted = fitted.map(|path| with_file(&path, |file| numbers(&text(file)?))).transpose()?;
+    let data = [
+        ("run", json_for_script(&run)?),
+        ("records", json_for_script(&packed)?),
+        ("refit", json_for_script(&fitted)?),
+    ];
     let scripts = [&VIEWS[..], &[include_str!("page/report.js")]].concat();
     Ok(out.write_all(page("report", &data, &scripts).as_bytes())?)
+}
+
+/// The rows of a table of numbers that a replay wrote, as objects.
+fn numbers(table: &str) -> Result<Vec<Value>> {
+    let help = "run `ptamodes replay` again";
+    let names: Vec<_> = table.lines().next().unwrap_or_default().split(',').collect();
+    let cell = |(name, cell): (&&str, &str)| {
+        let number = (!cell.is_empty()).then(|| cell.parse::<f64>()).transpose();
+        Ok((
+            name.to_string(),
+            number.map_err(|_| Error::value(name, cell, "which is not a number", help))?.into(),
+        ))
+    };
+    let row = |line: &str| match line.split(',').count() == names.len() {
+        true => names.iter().zip(line.split(',')).map(cell).collect::<Result<_>>().map(Value::Object),
+        false => Err(Error::invalid(format!("the row does not have {} cells", names.len()), help)),
+    };
+    table
+        .lines()
+        .zip(1..)
+        .skip(1)
+        .map(|(line, number)| row(line).map_err(|error| error.at_line(number)))
+        .collect()
 }
 
 /// The `run.json` of `folder`, unless it is missing, damaged or newer than this version.

@@ -43,6 +43,8 @@ pub(super) struct Packed {
     epoch: Table,
     array: Table,
     floats: String,
+    /// Whole, as there are few. A run from before steps were looked for has none.
+    steps: Vec<Box<RawValue>>,
     #[serde(skip)]
     known: HashMap<(String, u64, u64), usize>,
     #[serde(skip)]
@@ -113,6 +115,9 @@ impl Packed {
 
         let mut floats = self.pulsars(&mut fields)?;
         let (pulsars, size) = (floats.len() / 2, self.harmonics.len());
+        if fields.0.contains_key("steps") {
+            self.steps.extend(fields.take::<Vec<_>>("steps")?);
+        }
         if is_epoch {
             floats.extend(fields.list::<f32>("toa_counts", pulsars)?);
         }

@@ -9,6 +9,7 @@ use rand_distr::StandardNormal;
 
 use super::Recipe;
 use super::signals::{self, Waves};
+use super::steps::Observatories;
 use crate::coupling::LIGHT_SPEED_M_S;
 use crate::noise::PowerLaw;
 use crate::posterior::{TEMPLATES, displacements_m};
@@ -72,6 +73,8 @@ pub struct Truth {
     pub clock_s: f64,
     /// The ephemeris error, along the line to the pulsar.
     pub ephemeris_s: f64,
+    /// The steps that have begun.
+    pub step_s: f64,
 }
 
 /// An array and its signals, drawn once.
@@ -85,6 +88,7 @@ pub struct Simulation {
     red_clock: Waves,
     /// The amplitude of each of the planets' templates, if they are wrong.
     planets: Option<[f64; TEMPLATES]>,
+    observatories: Observatories,
 }
 
 impl Simulation {
@@ -123,6 +127,7 @@ impl Simulation {
             phases: rng.random(),
             red_clock,
             planets,
+            observatories: Observatories::default(),
         };
         let (count, span_days) = (sky.len() as f64, recipe.years * YEAR_DAYS);
         for (place, ((name, position), (red, background))) in
@@ -144,6 +149,7 @@ impl Simulation {
                 background,
             });
         }
+        simulation.observatories = Observatories::new(recipe, &simulation.pulsars)?;
         Ok(simulation)
     }
 
@@ -225,7 +231,7 @@ impl Simulation {
             let at = |share: f64| self.after((interval as f64 + share) * cadence);
             let window = at(0.0)..at(1.0);
             let mut events = Vec::new();
-            for pulsar in &self.pulsars {
+            for (place, pulsar) in self.pulsars.iter().enumerate() {
                 if window.contains(&pulsar.joins) {
                     let join = Join {
                         position: Some(pulsar.position),
@@ -234,7 +240,9 @@ impl Simulation {
                     events.push((join.into(), None));
                 }
                 let mjd = at(0.5 + self.recipe.jitter * (rng.random::<f64>() - 0.5));
-                let (toa, truth) = self.observe(pulsar, mjd, &mut rng);
+                let (mut toa, mut truth) = self.observe(pulsar, mjd, &mut rng);
+                truth.step_s = self.observatories.visit(&mut toa, (place, interval as usize), pulsar.vector);
+                toa.residual_s += truth.step_s;
                 if rng.random::<f64>() >= self.recipe.missed
                     && (pulsar.joins..pulsar.leaves.unwrap_or(end)).contains(&mjd)
                 {
@@ -262,6 +270,7 @@ impl Simulation {
             gwb_s: pulsar.background.at(phase),
             clock_s: self.clock_s(mjd),
             ephemeris_s: ephemeris_m / LIGHT_SPEED_M_S,
+            step_s: 0.0,
         };
         let residual_s = truth.white_s + truth.red_s + truth.gwb_s + truth.clock_s + truth.ephemeris_s;
         (Toa::new(pulsar.name.clone(), mjd, residual_s, error_s), truth)

@@ -12,7 +12,9 @@ mod array;
 mod recipe;
 mod signals;
 mod skies;
+mod steps;
 
 pub use array::{SimulatedPulsar, Simulation, Truth};
 pub use recipe::Recipe;
 pub use skies::Sky;
+pub use steps::Injection;

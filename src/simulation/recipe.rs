@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Sky;
+use super::{Injection, Sky};
 use crate::sky::Direction;
 use crate::time::{Mjd, YEAR_DAYS};
 use crate::{Error, Name, Result, limits};
@@ -91,6 +91,18 @@ pub struct Recipe {
     /// Its period: Jupiter's by default
     #[arg(long, default_value_t = 11.86, value_name = "YEARS")]
     pub ephemeris_period_years: f64,
+    /// How many sources, site1 and so on, to deal the pulsars out to [default: none]
+    #[arg(long, value_name = "N")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sources: Option<usize>,
+    /// How many backends, site1.1 and so on, take turns at each source [default: none]
+    #[arg(long, value_name = "N")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backends: Option<usize>,
+    /// A step in µs: clock@57000=1, or with source:site1, backend:site1.2, pulsar:NAME, pulsar:3 or ephemeris:x before the @
+    #[arg(long = "step", value_name = "KIND[:NAME]@MJD=US")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Injection>,
 }
 
 impl Default for Recipe {
@@ -125,6 +137,8 @@ impl Recipe {
             ("--planets-scale", self.planets_scale.unwrap_or(0.0), 0.0, 1e6),
             ("--ephemeris-m", self.ephemeris_m, 0.0, 1e12),
             ("--ephemeris-period-years", self.ephemeris_period_years, 1e-6, 1e9),
+            ("--sources", self.sources.unwrap_or(1) as f64, 1.0, 100.0),
+            ("--backends", self.backends.unwrap_or(1) as f64, 1.0, 100.0),
         ];
         if let Some((flag, value, low, high)) =
             ranges.into_iter().find(|(_, value, low, high)| !(low..=high).contains(&value))

@@ -5,12 +5,9 @@ use std::f64::consts::TAU;
 
 use faer::Mat;
 
-use crate::noise::PowerLaw;
+use crate::noise::{PowerLaw, REFERENCE_MHZ};
 use crate::stream::{Series, Toa};
 use crate::{Error, Result};
-
-/// The radio frequency at which chromatic amplitudes are stated.
-const REFERENCE_MHZ: f64 = 1400.0;
 
 /// √φ(k/T) for the sine, and again for the cosine, of each of the first `pairs`.
 pub(super) fn deviations_s(law: PowerLaw, pairs: usize, span_s: f64) -> Vec<f64> {

@@ -7,13 +7,9 @@ use rayon::prelude::*;
 
 use super::basis::deviations_s;
 use super::linalg::{self, Qr};
-use super::spectrum::BINARY_GAMMA;
 use super::{Reduction, Statistics};
-use crate::noise::PowerLaw;
+use crate::noise::{FIDUCIAL, PowerLaw};
 use crate::{Error, ErrorKind, Result};
-
-/// The common process Φ that the basis is tuned for.
-const FIDUCIAL: PowerLaw = PowerLaw::new(-14.6, BINARY_GAMMA);
 
 /// Numbers in one stacked matrix: 2 GB.
 const MOST_ENTRIES: usize = 1 << 28;

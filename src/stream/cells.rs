@@ -6,6 +6,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{ArrayRecord, Change, EpochRecord, Member, Record, Status};
 use crate::coupling::{Coupling, Estimate, Harmonics, Metrics};
+use crate::steps::{Cause, Step};
 use crate::time::Mjd;
 
 /// One value of a table. `None` is a value that does not exist.
@@ -89,6 +90,9 @@ impl EpochRecord {
             members: Vec::new(),
             array_metrics: Metrics::default(),
             drift: None,
+            mover: None,
+            steps: Vec::new(),
+            clock_step_s: None,
         }
     }
 
@@ -115,7 +119,62 @@ impl EpochRecord {
         row.number("array_max_coupling", self.array_metrics.max_coupling);
         row.number("array_signal_retained", self.array_metrics.signal_retained);
         row.number("drift", self.drift);
+        row.estimates(&["clock_step"], "s", self.clock_step_s.as_ref().map(std::slice::from_ref));
         row
+    }
+}
+
+impl Step {
+    /// The columns of `steps.csv`, in a row whose values mean nothing.
+    pub(crate) fn columns() -> Cells {
+        let blank = Self {
+            epoch: 0,
+            start_mjd: Mjd::from_ns(0),
+            cause: Cause::Clock,
+            also: Vec::new(),
+            step_s: Estimate { value: 0.0, error: 0.0 },
+            ephemeris_m: None,
+            sigma: 0.0,
+            onset_mjd: [0.0; 2],
+            surprises: Vec::new(),
+        };
+        blank.cells()
+    }
+
+    /// Its row of `steps.csv`.
+    pub(crate) fn cells(&self) -> Cells {
+        let mut row = Cells::default();
+        row.integer("epoch", self.epoch);
+        row.number("start_mjd", self.start_mjd.days());
+        row.text("kind", Some(self.cause.kind()));
+        row.text("name", Some(self.cause.name().map_or("", |name| name)));
+        row.number("step_s", self.step_s.value);
+        row.number("error_s", self.step_s.error);
+        row.number("sigma", self.sigma);
+        row.text("also", Some(self.also.iter().map(Cause::token).collect::<Vec<_>>().join(" ")));
+        row.text("source", self.cause.source());
+        row.number("after_mjd", self.onset_mjd[0]);
+        row.number("before_mjd", self.onset_mjd[1]);
+        for (place, axis) in ["x", "y", "z"].into_iter().enumerate() {
+            row.number(format!("ephemeris_{axis}_m"), self.ephemeris_m.map(|vector| vector[place]));
+        }
+        row
+    }
+}
+
+impl Serialize for Cells {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, cell)| (name, cell)))
+    }
+}
+
+impl Serialize for Step {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        self.cells().0.iter().try_for_each(|(name, cell)| map.serialize_entry(name, cell))?;
+        map.serialize_entry("message", &self.to_string())?;
+        map.serialize_entry("surprises", &self.surprises)?;
+        map.end()
     }
 }
 
@@ -183,6 +242,13 @@ impl Serialize for Record {
                 map.serialize_entry("errors_s", &seen().map(|seen| seen.error_s).collect::<Vec<_>>())?;
                 let covariance = epoch.cleaned.as_ref().map(|cleaned| &cleaned.covariance_s2);
                 map.serialize_entry("covariance_s2", &covariance)?;
+                let mover = epoch.mover.as_ref();
+                let own = mover.and_then(|mover| seen().find(|seen| seen.member.name == mover.pulsar));
+                map.serialize_entry("weight_mover", &mover.map(|mover| &mover.pulsar))?;
+                map.serialize_entry("weight_mover_share_before", &mover.map(|mover| mover.share_before))?;
+                map.serialize_entry("weight_mover_share", &mover.map(|mover| mover.share))?;
+                map.serialize_entry("weight_mover_error_s", &own.map(|seen| seen.error_s))?;
+                map.serialize_entry("steps", &epoch.steps)?;
             }
         }
         map.end()

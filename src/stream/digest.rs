@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::registry::Pulsar;
 use super::sample::Toas;
-use super::{Counts, Event, Grid, Registry, Sample, Toa};
+use super::slices::sum_slices;
+use super::{Counts, Event, Registry, Sample, Toa};
 use crate::noise::{ECORR_WINDOW_NS, WhiteNoise};
 use crate::sky::Direction;
+use crate::steps::{Channel, Law, Slice};
 use crate::time::Mjd;
 use crate::{Error, Name, Result};
 
@@ -54,6 +56,9 @@ pub(super) struct Activity {
     pub(super) name: Name,
     pub(super) red_variance_s2: f64,
     pub(super) steps: Vec<Step>,
+    /// For the step watch: its power laws, and the slices of each run among `steps`.
+    pub(super) laws: Vec<Law>,
+    pub(super) slices: Vec<Vec<(Channel, u8, Slice)>>,
 }
 
 /// All that the roster needs of one epoch.
@@ -158,7 +163,7 @@ impl EpochBuffer {
         let mut digest = Digest::default();
         for (pending, pulsar) in self.pending.iter_mut().zip(registry.pulsars()) {
             digest.repeats += pending.sort_unique();
-            digest.pulsars.extend(pending.activity(pulsar, &registry.grid, epoch)?);
+            digest.pulsars.extend(pending.activity(pulsar, registry, epoch)?);
             pending.toas.clear();
             pending.changes.clear();
         }
@@ -186,25 +191,30 @@ impl Pending {
         (events - self.toas.samples.len() - self.changes.len()) as u64
     }
 
-    fn activity(&self, pulsar: &Pulsar, grid: &Grid, epoch: i64) -> Result<Option<Activity>> {
-        let Toas { templates, samples } = &self.toas;
+    fn activity(&self, pulsar: &Pulsar, registry: &Registry, epoch: i64) -> Result<Option<Activity>> {
+        let (Toas { templates, samples }, grid, noise) = (&self.toas, &registry.grid, &pulsar.noise);
         let first_toa = samples.first().map(|toa| (toa.mjd, &toa.rest(templates).pulsar));
         let first_change = self.changes.first().map(|(step, name)| (step.mjd(), name));
         let Some((_, name)) = first_toa.into_iter().chain(first_change).min() else {
             return Ok(None);
         };
-        let mut steps = Vec::new();
+        let (mut steps, mut slices) = (Vec::new(), Vec::new());
         let mut rest = &samples[..];
         for change in self.changes.iter().map(|(step, _)| Some(*step)).chain([None]) {
             let before = change.map_or(rest.len(), |step| rest.partition_point(|toa| toa.mjd < step.mjd()));
             for run in rest[..before].chunk_by(|a, b| b.mjd.ns() - a.mjd.ns() <= grid.leave_after_ns) {
                 steps.push(Step::Observed(sum_run(run, templates, pulsar, grid.start(epoch))?));
+                if !registry.settings.no_steps {
+                    slices.push(sum_slices((run, templates), noise, (grid, epoch), &registry.sites)?);
+                }
             }
             rest = &rest[before..];
             steps.extend(change);
         }
         let (key, red_variance_s2) = (pulsar.key.clone(), pulsar.red_variance_s2);
-        Ok(Some(Activity { key, name: Name::pulsar(name), red_variance_s2, steps }))
+        let laws =
+            noise.red.iter().chain(noise.chromatic()).map(|process| (process.law, process.index)).collect();
+        Ok(Some(Activity { key, name: Name::pulsar(name), red_variance_s2, steps, laws, slices }))
     }
 }
 

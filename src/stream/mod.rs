@@ -23,6 +23,7 @@ mod roster;
 mod sample;
 mod series;
 mod settings;
+mod slices;
 mod sources;
 
 pub use adapter::RecordStream;

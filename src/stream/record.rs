@@ -3,8 +3,9 @@
 use std::fmt;
 
 use crate::Name;
-use crate::coupling::{Cleaned, Coupling, Harmonics, Metrics};
+use crate::coupling::{Cleaned, Coupling, Estimate, Harmonics, Metrics};
 use crate::sky::Direction;
+use crate::steps::Step;
 use crate::time::Mjd;
 
 /// One result. It serialises as a line of `records.jsonl`.
@@ -90,6 +91,14 @@ pub struct Observation {
     pub offset_days: f64,
 }
 
+/// The pulsar whose share of the array's weight changed most in an epoch.
+#[derive(Clone, Debug)]
+pub(crate) struct Mover {
+    pub(crate) pulsar: Name,
+    pub(crate) share_before: f64,
+    pub(crate) share: f64,
+}
+
 /// The members observed in one epoch, and their residuals cleaned.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -120,6 +129,12 @@ pub struct EpochRecord {
     pub array_metrics: Metrics,
     /// The Frobenius norm of the change in their K since the epoch before.
     pub drift: Option<f64>,
+    /// Whose weight did most to change it.
+    pub(crate) mover: Option<Mover>,
+    /// The steps found in it.
+    pub steps: Vec<Step>,
+    /// A step of the clock at its start, fitted to its surprises whether significant or not.
+    pub clock_step_s: Option<Estimate>,
 }
 
 /// The array just after a join or a leave.

@@ -8,6 +8,7 @@ use super::{Atlas, Event, Grid, Settings, Toa, Weights};
 use crate::name::is_suffixed;
 use crate::noise::{NoiseBook, NoiseModel};
 use crate::sky::Catalogue;
+use crate::steps::Sites;
 use crate::time::YEAR_S;
 use crate::{Name, Result, limits};
 
@@ -31,6 +32,9 @@ pub(crate) struct Registry {
     pub(crate) grid: Grid,
     pub(crate) atlas: Atlas,
     pub(crate) noise: NoiseBook,
+    pub(super) sites: Sites,
+    /// The places of the rules among `sites` that a backend has fitted.
+    sites_met: BTreeSet<usize>,
     only: BTreeSet<Name>,
     exclude: BTreeSet<Name>,
     slots: HashMap<Name, usize>,
@@ -42,6 +46,8 @@ impl Registry {
         let keys = |names: &[String]| names.iter().map(|name| catalogue.key(name)).collect();
         Ok(Self {
             grid: settings.check()?,
+            sites: Sites::new(&settings.backend_source)?,
+            sites_met: BTreeSet::new(),
             only: keys(&settings.only),
             exclude: keys(&settings.exclude),
             settings,
@@ -91,6 +97,12 @@ impl Registry {
         self.only.iter().chain(&self.exclude).filter(|key| !self.slots.contains_key(*key))
     }
 
+    /// The rules of `--backend-source` that no backend has taken.
+    pub(crate) fn unmatched_sites(&self) -> impl Iterator<Item = &String> {
+        let rules = self.settings.backend_source.iter().enumerate();
+        rules.filter(|(place, _)| !self.sites_met.contains(place)).map(|(_, rule)| rule)
+    }
+
     /// Every name that an event has used.
     pub(crate) fn spellings(&self) -> impl Iterator<Item = &Name> {
         self.slots.keys()
@@ -103,6 +115,10 @@ impl Registry {
 
     /// Notes the backends of `toas`, which are those of the pulsar in `slot`.
     pub(super) fn note_backends(&mut self, slot: usize, toas: &[Toa]) {
+        if self.sites_met.len() < self.settings.backend_source.len() {
+            let found = toas.iter().filter_map(|toa| self.sites.find(toa.backend.as_ref()?));
+            self.sites_met.extend(found.map(|(place, _)| place));
+        }
         let Pulsar { noise, backends, .. } = &mut self.pulsars[slot];
         for toa in toas.iter().take_while(|_| !noise.white.is_empty()) {
             if !backends.contains(toa.backend.as_deref().unwrap_or_default()) {

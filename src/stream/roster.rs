@@ -7,9 +7,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use self::member::{Standing, Tracker, Transition};
+use super::record::Mover;
 use super::{ArrayRecord, Change, Digest, EpochRecord, Member, Observation, Record, Registry, Status};
 use crate::coupling::{Coupling, Harmonics};
 use crate::sky::Direction;
+use crate::steps::Watch;
 use crate::time::Mjd;
 use crate::{Name, Result};
 
@@ -22,8 +24,11 @@ pub(crate) struct Roster {
     /// The array at its last record, and at the end of the last epoch.
     at_last_change: Sky,
     at_last_epoch: Sky,
+    /// The names of those at the end of the last epoch.
+    names_at_last_epoch: Vec<Name>,
     /// Whether any event since `from_mjd` has come.
     started: bool,
+    watch: Watch,
 }
 
 impl Roster {
@@ -88,10 +93,17 @@ impl Roster {
             before = coupling;
         }
 
+        let (observations, sightings) = observations.into_iter().unzip();
         let mut record = clean(epoch, observations, registry)?;
+        if let Some(rules) = registry.settings.watching() {
+            (record.steps, record.clock_step_s) =
+                self.watch.advance((epoch, record.start_mjd), sightings, rules);
+        }
         record.members = self.members(&listed, now, registry)?;
         let before = couple(&self.at_last_epoch, &harmonics)?;
+        record.mover = self.mover(&record.members);
         self.at_last_epoch = sky(&record.members);
+        self.names_at_last_epoch = record.members.iter().map(|member| member.name.clone()).collect();
         if let Some(array) = couple(&self.at_last_epoch, &harmonics)? {
             record.array_metrics = array.metrics();
             record.drift = before.map(|before| array.drift_from(&before));
@@ -99,6 +111,27 @@ impl Roster {
         sink(Record::Epoch(Box::new(record)))?;
         self.trackers.values_mut().for_each(|tracker| tracker.forget_before(now, grid));
         Ok(barred)
+    }
+
+    /// Whose share of the array's weight has changed most since the last epoch, if anyone's has.
+    fn mover(&self, members: &[Member]) -> Option<Mover> {
+        let before =
+            self.names_at_last_epoch.iter().zip(self.at_last_epoch.iter().map(|(_, weight)| *weight));
+        let now = members.iter().map(|member| (&member.name, member.weight));
+        let mut shares: BTreeMap<&Name, [f64; 2]> = BTreeMap::new();
+        for (side, weights) in [before.collect::<Vec<_>>(), now.collect()].into_iter().enumerate() {
+            let total: f64 = weights.iter().map(|(_, weight)| weight).sum();
+            weights
+                .into_iter()
+                .for_each(|(name, weight)| shares.entry(name).or_default()[side] = weight / total);
+        }
+        // A pulsar enters the fit by the root of its share.
+        let size = |[before, now]: [f64; 2]| (now.sqrt() - before.sqrt()).abs();
+        let (pulsar, [share_before, share]) = shares
+            .into_iter()
+            .filter(|(_, shares)| size(*shares) > 0.0)
+            .max_by(|a, b| size(a.1).total_cmp(&size(b.1)))?;
+        Some(Mover { pulsar: pulsar.clone(), share_before, share })
     }
 
     /// The keys of the pulsars that have been given the atlas's position.

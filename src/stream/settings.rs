@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::coupling::{Harmonics, Null};
 use crate::noise::{Conventions, DmUnits, Equad};
-use crate::time::{Mjd, days_to_ns};
+use crate::steps::{Rules, Sites};
+use crate::time::{Mjd, YEAR_S, days_to_ns};
 use crate::{Error, Result, limits};
 
 /// How a pulsar's TOAs in one epoch become a mean, a variance σ² and a weight.
@@ -72,6 +73,14 @@ pub struct Settings {
     pub equad: Option<Equad>,
     /// The units of DM noise's amplitudes.
     pub dm_units: DmUnits,
+    /// Whether to leave out the watch for steps.
+    pub no_steps: bool,
+    /// The significance past which a cause is a step.
+    pub step_sigma: f64,
+    /// How much of its own past a pulsar is predicted from.
+    pub step_window_days: f64,
+    /// Which source a backend belongs to, as `*GUPPI=Green Bank`. The first that fits counts.
+    pub backend_source: Vec<String>,
 }
 
 impl Default for Settings {
@@ -92,6 +101,10 @@ impl Default for Settings {
             exclude: Vec::new(),
             equad: None,
             dm_units: DmUnits::default(),
+            no_steps: false,
+            step_sigma: 5.0,
+            step_window_days: 730.0,
+            backend_source: Vec::new(),
         }
     }
 }
@@ -113,6 +126,16 @@ impl Settings {
         Conventions { equad: self.equad, dm_units: self.dm_units }
     }
 
+    /// What the step watch is told, unless it is left out.
+    pub(crate) fn watching(&self) -> Option<Rules> {
+        (!self.no_steps).then_some(Rules {
+            epoch_days: self.epoch_days,
+            window_days: self.step_window_days,
+            sigma: self.step_sigma,
+            noise_span_s: self.noise_span_years * YEAR_S,
+        })
+    }
+
     pub(crate) fn check(&self) -> Result<Grid> {
         let within = |flag: &str, value: f64, range: RangeInclusive<f64>| {
             if range.contains(&value) {
@@ -127,6 +150,9 @@ impl Settings {
         };
         within("--noise-span-years", self.noise_span_years, 0.01..=1e3)?;
         within("--max-condition", self.max_condition, 1.0..=1e300)?;
+        within("--step-sigma", self.step_sigma, 2.0..=1e6)?;
+        within("--step-window-days", self.step_window_days, 1e-3..=1e5)?;
+        Sites::new(&self.backend_source)?;
         let grid = Grid {
             harmonics: Harmonics::new(self.null, self.lmax)?,
             start: days_to_ns(within("--start-mjd", self.start_mjd, 0.0..=1e5)?),

@@ -90,3 +90,5 @@ def test_demo_has_something_to_show(serve, tab):
     tab.open(serve("--demo"))
     tab.until("figures.get('modes').charts[0]?.data[1].filter(Number.isFinite).length > 20")
     expect(tab.page.locator("#sources tbody tr")).to_have_count(2)
+    expect(tab.page.locator("#step-list")).to_contain_text("site2 stepped by")
+    expect(tab.page.locator("#alerts")).to_contain_text("site1.2 at site1 stepped by")

@@ -10,6 +10,7 @@ fn raised(server: &Server) -> Vec<(String, i64)> {
     alerts
         .iter()
         .rev()
+        .filter(|alert| alert["kind"] != "step")
         .map(|alert| (alert["kind"].as_str().unwrap().to_owned(), alert["epoch"].as_i64().unwrap()))
         .collect()
 }

@@ -16,10 +16,10 @@ fn late_toa_revises_its_own_epoch_and_window_alone() {
     server.status();
     server.post(&[toa(PULSARS[0], 50_000.0 + 30.0 * 20.5, 3e-7)]);
     let revised = server.records("/v1/epochs").into_iter().filter(|record| record["revision"] == 2);
-    // Its weight counts for 365 days, and one epoch more sees K drift back.
+    // It is in the step watch's window of 730 days, which outlasts its weight's.
     assert_eq!(
         revised.map(|record| record["epoch"].as_i64().unwrap()).collect::<Vec<_>>(),
-        (20..=32).collect::<Vec<_>>()
+        (20..=44).collect::<Vec<_>>()
     );
 }
 

@@ -20,5 +20,6 @@ mod replacing;
 mod restoring;
 mod routes;
 mod sending;
+mod steps;
 mod upgrading;
 mod validity;

@@ -50,6 +50,16 @@ fn store_of_release_1_opens_whole() {
     for (now, then) in now.iter().zip(&then) {
         then.iter().for_each(|(column, cell)| assert_eq!(&now[column], cell, "{column}"));
     }
+    assert!(now[12..].iter().all(|row| !row["clock_step_s"].is_empty()));
+    scratch.ok(&[
+        "replay",
+        &released("store.events.jsonl"),
+        "--noise",
+        &released("array.noise.json"),
+        "--out",
+        "run",
+    ]);
+    server.assert_equals_replay(&scratch);
     assert_eq!(server.try_post(&events).json()["duplicates"], events.lines().count());
 }
 

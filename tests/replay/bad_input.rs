@@ -105,7 +105,7 @@ fn failed_run_leaves_the_earlier_one_whole() {
     scratch.refused(&["replay", "night.csv", "--out", "run"]);
     assert_eq!(
         (scratch.read("run/epochs.csv"), std::fs::read_dir(scratch.path("run")).unwrap().count()),
-        (before, 4)
+        (before, 5)
     );
 }
 

@@ -130,7 +130,10 @@ fn new_run_replaces_the_old_and_leaves_other_files() {
     let mut names: Vec<_> =
         std::fs::read_dir(scratch.path("run")).unwrap().map(|entry| entry.unwrap().file_name()).collect();
     names.sort();
-    assert_eq!(names, ["array.parquet", "epochs.parquet", "notes.txt", "records.jsonl", "run.json"]);
+    assert_eq!(
+        names,
+        ["array.parquet", "epochs.parquet", "notes.txt", "records.jsonl", "run.json", "steps.parquet"]
+    );
 }
 
 #[test]

@@ -16,6 +16,7 @@ mod real_data;
 mod roster;
 mod simulation;
 mod spellings;
+mod steps;
 mod text_tables;
 mod timing_software;
 mod versions;

@@ -91,6 +91,8 @@ fn routes(api: &Arc<Api>) -> Router {
         .route("/v1/epochs.csv", get(records::table))
         .route("/v1/array", get(records::table))
         .route("/v1/array.csv", get(records::table))
+        .route("/v1/steps", get(records::table))
+        .route("/v1/steps.csv", get(records::table))
         .route("/v1/records", get(records::stream))
         .route("/v1/status", get(status::status))
         .route("/v1/rejected", get(status::rejected))

@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use rusqlite::Connection;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
@@ -23,7 +23,8 @@ use crate::formats::csv_out;
 use crate::live::store::eras;
 use crate::live::store::records::{self, Rendered, Revision};
 use crate::live::{refresh, state};
-use crate::stream::{ArrayRecord, EpochRecord};
+use crate::steps::Step;
+use crate::stream::{ArrayRecord, Cell, EpochRecord};
 use crate::{Error, Result};
 
 /// How long a reader may stall. It holds a snapshot, which keeps the WAL from being folded in.
@@ -47,14 +48,14 @@ pub(super) struct Selection {
     format: Format,
 }
 
-/// `/v1/epochs` and `/v1/array`, and their `.csv`.
+/// `/v1/epochs`, `/v1/array` and `/v1/steps`, and their `.csv`.
 pub(super) async fn table(
     State(api): State<Arc<Api>>,
     uri: Uri,
     selection: Result<Query<Selection>, QueryRejection>,
 ) -> Result<Response, Refusal> {
     let mut selection = selection?.0;
-    let kind = if uri.path().starts_with("/v1/epochs") { "epoch" } else { "array" };
+    let kind = ["epoch", "step"].into_iter().find(|kind| uri.path().contains(kind)).unwrap_or("array");
     if uri.path().ends_with(".csv") {
         selection.format = Format::Csv;
     }
@@ -123,10 +124,10 @@ fn write_table(
         Format::Csv => ("", "", "", ""),
     };
     if as_csv {
-        let mut columns = if kind == "epoch" {
-            EpochRecord::blank(harmonics).cells()
-        } else {
-            ArrayRecord::blank(harmonics).cells()
+        let mut columns = match kind {
+            "epoch" => EpochRecord::blank(harmonics).cells(),
+            "step" => Step::columns(),
+            _ => ArrayRecord::blank(harmonics).cells(),
         };
         if marked {
             columns.integer("provisional", 0);
@@ -138,6 +139,15 @@ fn write_table(
     let mut write = |text: &str, provisional: bool| match marked {
         true => Ok(writeln!(out, "{},{provisional}", text.trim_end())?),
         false => Ok(write!(out, "{}{text}{after}", std::mem::replace(&mut before, between))?),
+    };
+    // Steps are read out of their epochs' records.
+    let (of_steps, steps_as_csv) = (kind == "step", as_csv);
+    let (kind, as_csv) = if of_steps { ("epoch", false) } else { (kind, as_csv) };
+    let mut write = |text: &str, provisional: bool| match of_steps {
+        true => {
+            steps_of(text, steps_as_csv, provisional)?.iter().try_for_each(|step| write(step, provisional))
+        }
+        false => write(text, provisional),
     };
     records::each(db, kind, span.clone(), as_csv, |text| write(text, false))?;
     if selection.provisional {
@@ -155,6 +165,32 @@ fn write_table(
     }
     out.write_all(closing.as_bytes())?;
     Ok(out.flush()?)
+}
+
+/// The steps in an epoch's record, as CSV rows or JSON.
+fn steps_of(record: &str, as_csv: bool, provisional: bool) -> Result<Vec<String>> {
+    #[derive(Deserialize)]
+    struct Epoch {
+        steps: Vec<Value>,
+    }
+    let Epoch { steps } = serde_json::from_str(record).map_err(io::Error::from)?;
+    let render = |mut step: Value| {
+        if !as_csv {
+            step["provisional"] = provisional.into();
+            return Ok(step.to_string());
+        }
+        let (mut row, mut line) = (Step::columns(), Vec::new());
+        for (name, cell) in &mut row.0 {
+            let value = &step[&**name];
+            *cell = match cell {
+                Cell::Integer(_) => Cell::Integer(value.as_i64().unwrap_or_default()),
+                Cell::Number(_) => Cell::Number(value.as_f64()),
+                Cell::Text(_) => Cell::Text(value.as_str().map(str::to_owned)),
+            };
+        }
+        csv_out::write_row(&mut line, &row).map(|()| String::from_utf8_lossy(&line).into_owned())
+    };
+    steps.into_iter().map(render).collect()
 }
 
 #[derive(Deserialize)]

@@ -16,7 +16,8 @@ use crate::live::health::Duty;
 use crate::live::sources::Sources;
 use crate::live::state::Progress;
 use crate::live::store::{META, eras, records, rejected};
-use crate::live::{alerts, now, rfc3339};
+use crate::live::{alerts, now, rfc3339, steps};
+use crate::steps::Cause;
 use crate::stream::Settings;
 use crate::time::Mjd;
 use crate::{Error, ErrorKind, Result};
@@ -103,6 +104,20 @@ impl Exposition {
         }
     }
 
+    /// The steps whose alerts stand.
+    fn steps(&mut self, alerts: &[(String, Value)]) {
+        for (name, help, provisional) in [
+            ("steps", "Steps in closed epochs.", false),
+            ("provisional_steps", "Steps in open epochs.", true),
+        ] {
+            let steps = alerts.iter().filter(|(_, alert)| alert["provisional"] == provisional);
+            let count = |kind| steps.clone().filter(|(_, alert)| alert["step"]["kind"] == kind).count();
+            self.family(name, help, Cause::KINDS.map(|kind| (label("kind", kind), count(kind).into())));
+        }
+        let dates = alerts.iter().filter_map(|(_, alert)| alert["step"]["after_mjd"].as_f64());
+        self.single("last_step_mjd", "After when the latest step began.", dates.reduce(f64::max));
+    }
+
     fn single(&mut self, name: &str, help: &str, value: impl Into<Value>) {
         self.family(name, help, [(String::new(), value.into())]);
     }
@@ -141,6 +156,9 @@ pub(super) async fn metrics(State(api): State<Arc<Api>>) -> impl IntoResponse {
         api.counters.refused_batches.load(Relaxed),
     );
     out.family("alerts_total", "Alerts raised.", alerts);
+    if let Ok(standing) = api.handle.read(steps::standing).await {
+        out.steps(&standing);
+    }
     for (name, key, help) in [
         ("events_total", "events", "Events in the log."),
         ("records_total", "sequence", "Revisions of records, and alerts."),
@@ -175,6 +193,8 @@ pub(super) async fn metrics(State(api): State<Arc<Api>>) -> impl IntoResponse {
         "signal_retained",
         "drift",
         "clock_s",
+        "clock_step_s",
+        "clock_step_error_s",
     ] {
         out.single(&format!("epoch_{key}"), &format!("The last closed epoch's {key}."), epoch[key].clone());
     }

@@ -99,6 +99,27 @@ pub(in crate::live) fn add_alert(db: &Connection, key: &str, alert: &Value) -> R
     Ok(db.prepare_cached(&sql)?.execute([key, &alert.to_string()])? > 0)
 }
 
+/// Adds an alert, gives it a new revision if it differs, or for `None` withdraws it.
+pub(in crate::live) fn revise_alert(db: &Connection, key: &str, alert: Option<&Value>) -> Result<()> {
+    let mut upsert = db.prepare_cached(&format!(
+        "INSERT INTO records VALUES ({NEXT}, ?1, 'alert', 1, NULL, {NEXT}, NULL, NULL, ?2) ON CONFLICT (key) DO UPDATE
+         SET sequence = excluded.sequence, revision = revision + 1, json = ?2,
+             place = iif(json ->> 'time' IS ?2 ->> 'time', place, excluded.place)
+         WHERE json IS NOT ?2"
+    ))?;
+    Ok(upsert.execute(params![key, alert.map(Value::to_string)]).map(drop)?)
+}
+
+/// The alerts that stand under keys that start with `prefix`, which ends in a colon.
+pub(in crate::live) fn alerts_under(db: &Connection, prefix: &str) -> Result<Vec<(String, Value)>> {
+    let sql =
+        "SELECT key, json FROM records WHERE key >= ?1 AND key < rtrim(?1, ':') || ';' AND json IS NOT NULL";
+    let alert = |row: &rusqlite::Row| {
+        Ok((row.get(0)?, serde_json::from_str(&row.get::<_, String>(1)?).map_err(std::io::Error::from)?))
+    };
+    db.prepare_cached(sql)?.query_and_then([prefix], alert)?.collect()
+}
+
 pub(in crate::live) fn last_sequence(db: &Connection) -> Result<i64> {
     Ok(db
         .prepare_cached("SELECT coalesce(max(sequence), 0) FROM records")?

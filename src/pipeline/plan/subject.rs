@@ -90,7 +90,9 @@ impl Subject {
         lengths.dedup();
         let replay = |&epoch_days: &f64| {
             let mut outcome = Outcome::default();
-            archive.replay(&Settings { epoch_days, ..settings.clone() }, &mut outcome).map(|()| outcome)
+            archive
+                .replay(&Settings { epoch_days, no_steps: true, ..settings.clone() }, &mut outcome)
+                .map(|()| outcome)
         };
         let mut outcomes = lengths.par_iter().map(replay).collect::<Result<Vec<_>>>()?;
         let epoch_lengths = outcomes.iter().zip(&lengths).map(|(run, &days)| run.tally.cells(days)).collect();

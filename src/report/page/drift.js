@@ -6,6 +6,7 @@ function driftFigure(run, timeline) {
     const unit = name === "signal_retained" ? 100 : 1;
     const [from, to] = timeline.range;
     const { states } = run;
+    const shifts = weightShifts(run).slice(0, 10);
     const value = (record) => (record[name] == null ? null : unit * record[name]);
     const epochs = timeline.epochs.filter((epoch) => epoch[name] != null);
     const shown = states.filter((state, at) => state.mjd <= to && (states[at + 1]?.mjd ?? to) >= from);
@@ -14,6 +15,7 @@ function driftFigure(run, timeline) {
     const range = log ? decades(values[0] ?? 1, high) : [0, unit === 100 ? Math.min(100, 1.15 * high) : 1.3 * high || 1];
     const paint = (frame) => {
       paintChanges(frame, look, run.changes.filter(({ mjd }) => mjd >= from && mjd <= to), place === 0);
+      for (const { epoch } of place === 2 ? shifts : []) mark(frame.ctx, "ring", frame.X(epoch.end_mjd), frame.Y(100 * epoch.array_signal_retained), look.purple, 5);
       const size = dotSize(frame, epochs.length);
       epochs.forEach((epoch) => point(frame, middleOf(epoch), value(epoch), "dot", look.faint, size));
       trace(frame, ...frame.data, look.blue, true);
@@ -22,7 +24,7 @@ function driftFigure(run, timeline) {
       const [epoch, state] = [run.epochNear(mjd), states.findLast((one) => one.mjd <= mjd)];
       const close = run.changes.filter((change) => Math.abs(change.mjd - mjd) < (4 * (to - from)) / look.width);
       const lines = [`Whole array: ${text(state?.[name])}`, `Observed in the epoch: ${text(epoch[name])}`];
-      return [epochText(epoch), ...lines, causeText(run, close)];
+      return [epochText(epoch), ...lines, causeText(run, close), epoch.weight_mover && moverText(epoch)];
     };
     const y = { range, log, label: `${METRICS[name].name}${unit === 100 ? " (%)" : ""}` };
     const data = [states.map((state) => state.mjd), states.map(value)];
@@ -34,6 +36,7 @@ function driftFigure(run, timeline) {
       ["dot", look.faint, "Pulsars observed in the epoch"],
       ["up", look.green, "Join"],
       ["down", look.orange, "Leave"],
+      ...(weightShifts(run).length > 0 ? [["ring", look.purple, "Moved by a weight"]] : []),
     ]);
     Object.keys(METRICS).forEach((name, place) => panel(host, look, name, place));
   };

@@ -37,8 +37,12 @@ function unpackRecords(packed, floats, type) {
   const run = Object.assign(new Run(), { settings: description.settings, harmonics: packed.harmonics, nuisance: packed.nuisance });
   run.places = packed.places.map(([name, longitude, latitude]) => ({ name, longitude, latitude }));
   const floats = await unpackFloats(packed.floats);
-  run.set(["epoch", "array"].flatMap((type) => unpackRecords(packed, floats, type)));
+  const [epochs, changes] = ["epoch", "array"].map((type) => unpackRecords(packed, floats, type));
+  const byNumber = new Map(epochs.map((epoch) => [epoch.epoch, epoch]));
+  for (const step of packed.steps) (byNumber.get(step.epoch).steps ??= []).push(step);
+  run.fitted = embedded("refit");
+  run.set([...epochs, ...changes]);
   const refused = description.counts?.refused > 0 ? [`${counted(description.counts.refused, "bad row")} left out: see skipped.csv`] : [];
-  const refit = description.refit ? el("p", { className: "muted" }, "These residuals were refitted: the fitted clock and ephemeris series are in refit.csv, and only what remains of them is shown here.") : null;
+  const refit = description.refit ? el("p", { className: "muted" }, "These residuals were refitted: the fitted clock and ephemeris series have their own plot, and the others show what remains. Steps were looked for before the refit.") : null;
   showRun(run, [refit, notes([...refused, ...(description.warnings ?? [])])])();
 })();

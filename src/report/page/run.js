@@ -11,6 +11,7 @@ class Run {
   places = [];
   epochs = [];
   changes = [];
+  steps = [];
   #known = new Map();
 
   /** A line of `records.jsonl` in the form above. */
@@ -26,7 +27,7 @@ class Run {
       K: triangle(record.K),
       basis: triangle(record.y_prime),
     };
-    return { ...Object.fromEntries(Object.entries(record).filter(([, value]) => !Array.isArray(value))), sky };
+    return { ...Object.fromEntries(Object.entries(record).filter(([, value]) => !Array.isArray(value))), steps: record.steps, sky };
   }
 
   #place(name, longitude, latitude) {
@@ -40,6 +41,8 @@ class Run {
     const ofType = (type) => records.filter((record) => record.type === type);
     this.epochs = ofType("epoch").sort((one, other) => one.epoch - other.epoch);
     this.changes = ofType("array").sort((one, other) => one.mjd - other.mjd);
+    this.steps = this.epochs.flatMap(({ steps, provisional }) => (steps ?? []).map((step) => ({ ...step, provisional })));
+    this.watched = this.settings.no_steps === false;
     this.span = this.epochs.length > 0 ? [this.epochs[0].start_mjd, this.epochs.at(-1).end_mjd] : null;
     this.#followMembers();
     this.#followArray();

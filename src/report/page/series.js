@@ -5,13 +5,18 @@ const UNITS = {
   m: [[1e3, "km"], [1, "m"]],
 };
 
+/** The size and the name of the unit in which to show values that reach this far. */
+const unitFor = (base, reach) => UNITS[base].find(([size]) => reach >= 0.5 * size) ?? UNITS[base].at(-1);
+
+const ERROR_SERIES = [["clock", "s", "Clock"], ...["x", "y", "z"].map((along) => [`ephemeris_${along}`, "m", `Ephemeris ${along}`])];
+const seriesColumns = ([stem, unit]) => [`${stem}_${unit}`, `${stem}_error_${unit}`];
+
 /** An epoch whose error is this many times the median does not set the scale. */
 const WILD_ERROR = 4;
 const MODES_AT_ONCE = 6;
 
 /** A figure of a stack of series. `series()` gives each one's column stem, unit and label. */
 function seriesFigure(timeline, spec, series) {
-  const columns = ([stem, unit]) => [`${stem}_${unit}`, `${stem}_error_${unit}`];
   const draw = (host, look) => {
     const { epochs } = timeline;
     if (!epochs.some(hasModes)) return nothing(host, "No epoch here has enough pulsars for an answer.");
@@ -21,18 +26,19 @@ function seriesFigure(timeline, spec, series) {
       [["ring", look.muted, "Still open"], (epoch) => epoch.provisional && hasModes(epoch)],
       [["block", look.band, "No answer"], (epoch) => !hasModes(epoch)],
     ];
+    entries.push([["line", look.purple, "Step found"], (epoch) => epoch.steps?.length > 0]);
     legend(host, look, entries.filter(([, applies]) => epochs.some(applies)).map(([item]) => item));
     const all = series().map((one) => {
-      const [values, errors] = columns(one).map((name) => epochs.map((epoch) => epoch[name]));
+      const [values, errors] = seriesColumns(one).map((name) => epochs.map((epoch) => epoch[name]));
       return { unit: one[1], label: one[2], values, errors, range: seriesRange(values, errors, timeline.fullRange) };
     });
     all.forEach((one, place) => {
       const reach = Math.min(...all.filter(({ unit }) => unit === one.unit).map(({ range }) => Math.max(-range[0], range[1])));
-      const unit = UNITS[one.unit].find(([size]) => reach >= 0.5 * size) ?? UNITS[one.unit].at(-1);
+      const unit = unitFor(one.unit, reach);
       seriesPanel(host, look, timeline, epochs, { ...one, unit, first: place === 0, last: place === all.length - 1 });
     });
   };
-  const rows = () => columnsOf(timeline.epochs, ["epoch", "start_mjd", "status", ...series().flatMap(columns)]);
+  const rows = () => columnsOf(timeline.epochs, ["epoch", "start_mjd", "status", ...series().flatMap(seriesColumns)]);
   return timeline.figure({ ...spec, draw, rows });
 }
 
@@ -45,7 +51,7 @@ function seriesRange(values, errors, full) {
   return padded(low, high);
 }
 
-function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], range, first, last, ...series }) {
+function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], range, first, last, height = 104, ofSteps = false, ...series }) {
   const [values, errors] = [series.values, series.errors].map((all) => all.map((value) => (value == null ? null : value / size)));
   const paint = (frame) => {
     const { ctx, X, Y, left, top, bottom, width, height } = frame;
@@ -60,7 +66,8 @@ function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], 
     }
     ctx.fillStyle = look.faint;
     ctx.fillRect(left, Y(0) - 0.5, width, 1);
-    const style = ({ status, provisional }) => (status !== "ok" ? ["ring", look.orange] : provisional ? ["ring", look.muted] : ["dot", look.blue]);
+    // Steps are found pulsar by pulsar, whatever K is.
+    const style = ({ status, provisional }) => (status !== "ok" && !ofSteps ? ["ring", look.orange] : provisional ? ["ring", look.muted] : ["dot", look.blue]);
     const known = [...values.keys()].filter((at) => values[at] != null);
     const clamped = (value) => Math.max(top, Math.min(bottom, Y(value)));
     ctx.globalAlpha = Math.max(0.12, Math.min(0.55, (0.4 * width) / epochs.length));
@@ -71,13 +78,57 @@ function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], 
     }
     ctx.globalAlpha = 1;
     for (const at of known) point(frame, frame.data[0][at], values[at], ...style(epochs[at]), radius);
+    paintSteps(frame, look, timeline.run.steps, ofSteps);
   };
   const describe = (mjd) => {
     const at = nearest(epochs, middleOf, mjd);
-    return [epochText(epochs[at]), values[at] != null && `${label} = ${number(values[at])} ± ${number(errors[at])} ${unit}`];
+    return [epochText(epochs[at]), values[at] != null && `${label} = ${number(values[at])} ± ${number(errors[at])} ${unit}`, ...stepsNear(timeline, look, mjd)];
   };
   const y = { range: range.map((end) => end / size), label: `${label} (${unit})` };
-  timeline.chart(host, look, { height: 104, first, last, y, data: [epochs.map(middleOf), values, errors], paint, describe });
+  timeline.chart(host, look, { height, first, last, y, data: [epochs.map(middleOf), values, errors], paint, describe });
+}
+
+/** What `--refit` took out of the residuals, as lines in bands. */
+function fittedFigure(run, timeline) {
+  const { fitted } = run;
+  const times = fitted.map((row) => row.mjd);
+  const panel = (host, look, one, first, last) => {
+    const [from, to] = timeline.range;
+    const raw = seriesColumns(one).map((name) => fitted.map((row) => row[name]));
+    const range = seriesRange(...raw.map((all) => all.filter((_, at) => times[at] >= from && times[at] <= to)), timeline.fullRange);
+    const [size, unit] = unitFor(one[1], Math.max(-range[0], range[1]));
+    const [values, errors] = raw.map((all) => all.map((value) => value / size));
+    const paint = (frame) => {
+      const { ctx, X, Y, left, width } = frame;
+      const edge = (sign) => times.map((mjd, at) => [X(mjd), Y(values[at] + sign * errors[at])]);
+      ctx.beginPath();
+      [...edge(1), ...edge(-1).reverse()].forEach((corner) => ctx.lineTo(...corner));
+      ctx.fillStyle = `${look.blue}40`;
+      ctx.fill();
+      ctx.fillStyle = look.faint;
+      ctx.fillRect(left, Y(0) - 0.5, width, 1);
+      trace(frame, times, values, look.blue);
+    };
+    const describe = (mjd) => {
+      const at = nearest(times, (time) => time, mjd);
+      return [dated(times[at]), `${one[2]} = ${number(values[at])} ± ${number(errors[at])} ${unit}`];
+    };
+    const y = { range: range.map((end) => end / size), label: `${one[2]} (${unit})` };
+    timeline.chart(host, look, { height: 104, first, last, y, data: [times, values, errors], paint, describe });
+  };
+  const draw = (host, look) => {
+    const shown = ERROR_SERIES.filter((one) => fitted[0][seriesColumns(one)[0]] != null);
+    if (shown.length === 0) return nothing(host, "No harmonic is removed, so none was fitted.");
+    legend(host, look, [["line", look.blue, "Fitted"], ["block", `${look.blue}40`, "1σ error"]]);
+    shown.forEach((one, place) => panel(host, look, one, place === 0, place === shown.length - 1));
+  };
+  return timeline.figure({
+    id: "fitted",
+    title: "Fitted clock and ephemeris errors",
+    caption: "What the refit took out of the residuals, less what timing models cannot tell: a quadratic, and a yearly sinusoid whose amplitude drifts.",
+    draw,
+    rows: () => columnsOf(fitted, Object.keys(fitted[0])),
+  });
 }
 
 function seriesSection(run, timeline) {
@@ -101,7 +152,7 @@ function seriesSection(run, timeline) {
   const errors = seriesFigure(
     timeline,
     { id: "errors", title: "Clock and ephemeris errors", caption: `The monopole and the dipole of the same fit, the dipole as a shift of the barycentre along the ecliptic axes.${offScale}` },
-    () => [["clock", "s", "Clock"], ...["x", "y", "z"].map((along) => [`ephemeris_${along}`, "m", `Ephemeris ${along}`])],
+    () => ERROR_SERIES,
   );
   const update = () => {
     const pages = Math.ceil(count() / MODES_AT_ONCE);
@@ -111,5 +162,5 @@ function seriesSection(run, timeline) {
     pager.lastChild.replaceChildren(...Array.from({ length: pages }, page));
     from = 0;
   };
-  return { nodes: [modes.card, quadrupole.card, errors.card], update };
+  return { nodes: [modes.card, quadrupole.card, errors.card, ...(run.fitted?.length > 0 ? [fittedFigure(run, timeline).card] : [])], update };
 }

@@ -3,7 +3,7 @@
 function summarise(run) {
   const closed = run.epochs.filter((epoch) => !epoch.provisional);
   if (run.epochs.length === 0) return ["There are no epochs yet."];
-  return [membersSentence(run), couplingSentence(run), closed.length > 0 && epochsSentence(run, closed), changeSentence(run)].filter(Boolean);
+  return [membersSentence(run), couplingSentence(run), closed.length > 0 && epochsSentence(run, closed), changeSentence(run), weightSentence(run), stepsSentence(run)].filter(Boolean);
 }
 
 function membersSentence(run) {
@@ -53,7 +53,7 @@ function changeSentence(run) {
   const step = rankedChanges(run, "signal_retained").find(({ size }) => size > 1e-4 && size < Infinity);
   if (!step) return null;
   return (
-    `The largest step in signal retained, from ${percent(step.before.signal_retained)} to ` +
+    `The largest step in signal retained at a join or leave, from ${percent(step.before.signal_retained)} to ` +
     `${percent(step.after.signal_retained)}, came when ${step.cause} at ${dated(step.after.mjd)}.`
   );
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::sky::Direction;
+use crate::steps::Sighting;
 use crate::stream::digest::{Activity, Run, Step};
 use crate::stream::{Grid, Member, Observation, Registry, Weights};
 use crate::time::Mjd;
@@ -67,16 +68,17 @@ impl Tracker {
         matches!(self.presence, Presence::Member(_)).then_some(self.standing)
     }
 
-    /// Follows one epoch's steps, and gives the mean of the TOAs that it had as a member.
-    pub(super) fn follow(
+    /// Follows one epoch's steps, and gives the mean of the TOAs that it had as a member, and their slices.
+    pub(super) fn follow<'a>(
         &mut self,
-        activity: &Activity,
+        activity: &'a Activity,
         registry: &Registry,
         transitions: &mut Vec<Transition>,
         barred: &mut u64,
-    ) -> Result<Option<Observation>> {
+    ) -> Result<Option<(Observation, Sighting<'a>)>> {
         let grid = &registry.grid;
         let mut observed: Option<(Run, Standing)> = None;
+        let (mut runs, mut slices) = (activity.slices.iter(), Vec::new());
         for step in &activity.steps {
             self.expire(step.mjd(), grid, transitions);
             let before = self.standing();
@@ -90,8 +92,12 @@ impl Tracker {
                             if mjd < grid.from { Presence::Absent } else { Presence::Member(mjd) };
                     }
                 }
-                Step::Observed(run) if self.presence == Presence::Barred => *barred += run.toas,
+                Step::Observed(run) if self.presence == Presence::Barred => {
+                    *barred += run.toas;
+                    runs.next();
+                }
                 Step::Observed(run) => {
+                    slices.extend(runs.next().into_iter().flatten().cloned());
                     self.presence = Presence::Member(run.last);
                     let merged = observed.map_or(run, |(earlier, _)| Run {
                         first: earlier.first,
@@ -114,13 +120,17 @@ impl Tracker {
         let variance_s2 = precision.recip() + activity.red_variance_s2;
         let weight = if registry.settings.weights == Weights::Equal { 1.0 } else { variance_s2.recip() };
         self.history.push(Seen { first, last, weight });
-        Ok(Some(Observation {
-            member: self.member(&standing, weight, registry)?,
+        let member = self.member(&standing, weight, registry)?;
+        let sighting =
+            Sighting { pulsar: member.name.clone(), position: member.position, laws: &activity.laws, slices };
+        let observation = Observation {
+            member,
             toas,
             residual_s: residual / precision,
             error_s: variance_s2.sqrt(),
             offset_days: time / precision,
-        }))
+        };
+        Ok(Some((observation, sighting)))
     }
 
     /// Leaves by silence, if the window ran out before `mjd`.
