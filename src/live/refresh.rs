@@ -40,8 +40,13 @@ pub(super) fn refresh(
         due.extend(first..=last);
     }
     let mut due: BTreeSet<i64> = due.into_iter().map(|epoch| epoch.max(first)).collect();
+    // A roster in memory has the step watch's covariances, which a stored one must compute again.
+    let mut carried: Option<(i64, Roster)> = None;
     while let Some(epoch) = due.pop_first().filter(|&epoch| epoch <= last) {
-        let mut roster: Roster = ROSTERS.get(db, epoch - 1)?.unwrap_or_default();
+        let mut roster = match carried.take() {
+            Some((after, roster)) if after == epoch - 1 => roster,
+            _ => ROSTERS.get(db, epoch - 1)?.unwrap_or_default(),
+        };
         let digest: Digest = DIGESTS.get(db, epoch)?.unwrap_or_default();
         let mut written = records::EpochWriter::new(db, epoch);
         let mut own = None;
@@ -58,6 +63,7 @@ pub(super) fn refresh(
         if ROSTERS.put(db, epoch, &roster)? {
             due.insert(epoch + 1);
         }
+        carried = Some((epoch, roster));
     }
     finish(db, state, new).map(|()| alerts)
 }

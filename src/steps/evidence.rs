@@ -161,7 +161,10 @@ impl Evidence {
             });
             Some(fits[place?].0)
         };
-        Some((Fit { size_s: Estimate { value, error }, ..top }, [onset_at(OUTSIDE)?, onset_at(1.0 - OUTSIDE)?]))
+        Some((
+            Fit { size_s: Estimate { value, error }, ..top },
+            [onset_at(OUTSIDE)?, onset_at(1.0 - OUTSIDE)?],
+        ))
     }
 }
 
