@@ -1,6 +1,6 @@
-"""The baseline for replay. Usage: python bench/pandas_replay.py EVENTS.csv PULSARS.csv EPOCHS.csv
+"""The baseline for replay. Usage: python bench/pandas_replay.py EVENTS PULSARS.csv EPOCHS.csv
 
-It gives each epoch's modes, fit and main metrics. It checks nothing, finds no repeats and follows no roster.
+It gives each epoch's modes, fit and main metrics. It checks nothing and follows no roster.
 """
 
 import sys
@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 from harmonics import harmonics
 
-events = pd.read_csv(sys.argv[1], dtype={"pulsar": "category"})
+if sys.argv[1].endswith(".parquet"):
+    events = pd.read_parquet(sys.argv[1], read_dictionary=["pulsar"])
+elif sys.argv[1].endswith(".jsonl"):
+    events = pd.read_json(sys.argv[1], lines=True, engine="pyarrow").astype({"pulsar": "category"})
+else:
+    events = pd.read_csv(sys.argv[1], dtype={"pulsar": "category"})
+if "id" in events:
+    events = events.drop_duplicates("id")
 names = events.pulsar.cat.categories
 ra, dec = np.radians(
     pd.read_csv(sys.argv[2], index_col="pulsar").loc[names, ["ra_deg", "dec_deg"]].to_numpy().T

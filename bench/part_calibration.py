@@ -5,7 +5,7 @@ from measure import Bench, report
 from prior_arrays import WATCHED, over_arrays, p_values, ranks
 from scipy.stats import kstest
 
-ARRAYS, ESS = 200, 150
+ARRAYS, ESS = 400, 150
 
 # Under the usual priors the background is seldom near the noise, where its correlation matters most.
 NEAR = {
@@ -27,8 +27,8 @@ def run(_: Bench) -> None:
                 f"  {name}", f"KS p = {kstest(found, 'uniform').pvalue:.2f}; {inside:.1%} in the 90 % range"
             )
         at_truth, averaged = over_arrays(p_values, range(seeds.stop, seeds.stop + ARRAYS), ESS, prior=prior)
-        for name, found, side in [("at the truth", at_truth, "two-sided"), ("averaged", averaged, "greater")]:
-            chance = kstest(found, "uniform", alternative=side).pvalue
-            report(
-                f"  p-values {name}", f"KS p = {chance:.2f} ({side}); {np.mean(found < 0.05):.1%} under 0.05"
-            )
+        report("  p-values at the truth", f"KS p = {kstest(at_truth, 'uniform').pvalue:.2f}")
+        # Averages gather toward a half from both sides, so only their lower half can be too small.
+        for name, found in [("at the truth", at_truth), ("averaged", averaged)]:
+            shares = (f"{np.mean(found < level):.1%} under {level}" for level in (0.01, 0.05, 0.1, 0.25, 0.5))
+            report(f"  p-values {name}", ", ".join(shares))

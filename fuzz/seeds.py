@@ -4,9 +4,11 @@ import gzip
 import io
 import json
 import sys
+import zipfile
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pyarrow as pa
 from pyarrow import feather, parquet
@@ -18,6 +20,10 @@ TEXT = [
     CSV,
     "type,pulsar,mjd,residual_s,error_s,source,id,version,weight,ra_deg,dec_deg\n"
     "join,A,55000,,,,,,2,10,20\ntoa,A,55001,1e-6,1e-6,s,1,0,,,\nretract,A,,,,s,,1,,,\nleave,A,55002,,,,,,,,\n",
+    "".join(f'"{n}" "A" 5.5e4 1.{n}e-07 "1.5"\n' if n else "id psr mjd res_s err_s\n" for n in range(6)),
+    "".join(f'{{"id":"{n}","psr":"A","x":true,"mjd":55000.{n},"res_s":0,"err_s":1e-6}}\n' for n in range(4)),
+    "# %ECSV 1.0\n# ---\n# datatype:\n# - {name: mjd}\n# - {name: res, unit: us}\n# - {name: err, unit: ns}\n"
+    "mjd res err\n55000.5 1.5 200\n",
     "A title\n# note\n\nPSR;JD;Residual (µs);uncertainty(us);RAJ;DECJ\n"
     '"B1855+09";2455000,5;1,5;0,5;18:57:36;+09:43:17\n',
     "psr\ttoa\tresidual_ns\terror_ns\tfreq_mhz\tbackend\n"
@@ -63,6 +69,36 @@ def columnar() -> list[bytes]:
     return [*arrow, *(saved(parquet.write_table, events, compression=how) for how in ("none", "snappy"))]
 
 
+def hdf5(**options: Any) -> bytes:
+    out = io.BytesIO()
+    with h5py.File(out, "w", libver=options.pop("libver", None)) as file:
+        file["Name"], file["Pulsar sky position"], file["Flags/f"] = "A", [0.0, 1, 0], [b"L", b"S"]
+        file.create_dataset("TOAs in seconds", data=[4.8e9, 4.9e9], **options).attrs["units"] = "s"
+        file["Residuals"], file["TOA uncertainties"] = [0, 1e-6], [1e-6, 1e-6]
+        file["Design matrix"] = np.ones((2, 1))
+    return out.getvalue()
+
+
+def statistics() -> list[bytes]:
+    """An archive, and its members as the target takes them apart."""
+    out = io.BytesIO()
+    np.savez_compressed(
+        out,
+        format_version=1,
+        pulsars=["A", "B"],
+        positions=np.eye(3)[:2],
+        start_mjd=55000.0,
+        span_s=1e8,
+        information=np.array([1e12 * np.eye(2)] * 2),
+        projection=np.ones((2, 2)),
+        warnings=["a"],
+    )
+    archive = zipfile.ZipFile(out)
+    members = {name: archive.read(name) for name in archive.namelist()}
+    apart = (f"{name}\n".encode() + len(one).to_bytes(2, "little") + one for name, one in members.items())
+    return [out.getvalue(), b"".join(apart)]
+
+
 def modes() -> bytes:
     out = io.BytesIO()
     np.savez(
@@ -88,6 +124,8 @@ def main(folder: Path) -> None:
     corpora = {
         "text": [*map(str.encode, TEXT), CSV.encode("utf-16"), gzip.compress(CSV.encode(), mtime=0)],
         "columnar": columnar(),
+        "hdf5": [hdf5(), hdf5(compression="gzip", shuffle=True), hdf5(libver="latest", chunks=(1,))],
+        "statistics": statistics(),
         "pulsars": [text.encode() for text in PULSARS],
         "noise": [json.dumps(NOISE).encode(), columnar()[3]],
         "modes": [modes()],

@@ -18,6 +18,8 @@ pub(crate) const DESIGN_COLUMNS: usize = 5_000;
 pub(crate) const COMPONENTS: usize = 1_000;
 /// Bytes in a file that is read whole, after decompression.
 pub(crate) const WHOLE_FILE_BYTES: u64 = 512 << 20;
+/// Bytes of TOAs that have ids, and of those out of order, that a replay holds before it uses the disk.
+pub(crate) const HELD_BYTES: usize = 32 << 20;
 /// Bytes in a file of positions, noise, settings or tokens, after decompression.
 pub(crate) const SMALL_FILE_BYTES: u64 = 32 << 20;
 /// Rows in a table of positions or candidates.

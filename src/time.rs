@@ -60,25 +60,13 @@ impl Mjd {
 
     /// From a date and time, which is UTC unless it ends in an offset or in TAI, TT, TDB or TCB.
     pub(crate) fn parse_iso(text: &str) -> Result<Self> {
-        let capitals = text.to_ascii_uppercase();
-        iso_epoch(&capitals)
-            .and_then(|epoch| {
-                let since_j2000 = epoch.to_tdb_duration().total_nanoseconds();
-                Self::checked(since_j2000 + i128::from(J2000_NS))
-            })
-            .map(|face| if capitals.ends_with("TCB") { face.tcb_to_tdb() } else { face })
-            .ok_or_else(|| {
-                let fault = match calendar::is_ambiguous(text) {
-                    true => "and nothing shows whether the day or the month comes first",
-                    false => "which is not a possible date",
-                };
-                Error::value(
-                    "mjd",
-                    text,
-                    fault,
-                    "write an MJD, or an ISO 8601 time such as 2020-05-31T12:00:00",
-                )
-            })
+        iso_instant(&text.to_ascii_uppercase()).ok_or_else(|| {
+            let fault = match calendar::is_ambiguous(text) {
+                true => "and nothing shows whether the day or the month comes first",
+                false => "which is not a possible date",
+            };
+            Error::value("mjd", text, fault, "write an MJD, or an ISO 8601 time such as 2020-05-31T12:00:00")
+        })
     }
 
     /// By IAU 2006 Resolution B3. hifitime's own conversion is 32 s off.
@@ -113,6 +101,23 @@ impl Mjd {
     #[inline]
     pub(crate) fn from_decimal(days: u64, fraction: u64, places: usize) -> Option<Self> {
         Self::from_parts((days as i64, fraction_ns(fraction, places)?))
+    }
+
+    /// What the shortest decimal that rounds to `days` gives, without writing it. `None` leaves that to its text.
+    ///
+    /// From 2¹⁵ to 2¹⁶ floats are 2⁻³⁷ apart. So at most one decimal of 11 places rounds to each, and one of 12 always does.
+    #[inline]
+    pub(crate) fn from_shortest(days: f64) -> Option<Self> {
+        const FIVES: u64 = 5u64.pow(11);
+        const UNIT: u64 = 1 << (37 - 11);
+        let ticks =
+            (32_768.0..65_536.0).contains(&days).then_some((days * (1u64 << 37) as f64) as i64 as u64)?;
+        let (whole, scaled) = (ticks >> 37, (ticks & ((1 << 37) - 1)) * FIVES);
+        let nearest = (scaled + UNIT / 2) / UNIT;
+        let tenths = scaled % UNIT * 10;
+        let finer = scaled / UNIT * 10 + (tenths + UNIT / 2) / UNIT;
+        let digits = if 2 * (nearest * UNIT).abs_diff(scaled) < FIVES { 10 * nearest } else { finer };
+        Self::from_decimal(whole, digits, 12).filter(|_| tenths % UNIT != UNIT / 2)
     }
 
     #[inline]
@@ -220,9 +225,11 @@ fn decimal_days(text: &str) -> Option<(i64, i64)> {
     plain_days(&digits)
 }
 
-/// A time in TCB comes back at its face value, as if it were TDB.
-fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
+fn iso_instant(text: &str) -> Option<Mjd> {
     use hifitime::TimeScale;
+    if let Some(face) = text.strip_suffix("TCB") {
+        return instant(face.trim_end(), TimeScale::TDB).map(Mjd::tcb_to_tdb);
+    }
     let scales = [
         ("UTC", TimeScale::UTC),
         ("GMT", TimeScale::UTC),
@@ -230,12 +237,17 @@ fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
         ("TAI", TimeScale::TAI),
         ("TT", TimeScale::TT),
         ("TDB", TimeScale::TDB),
-        ("TCB", TimeScale::TDB),
     ];
     let (text, scale) = scales
         .iter()
         .find_map(|(suffix, scale)| Some((text.strip_suffix(suffix)?.trim_end(), *scale)))
         .unwrap_or((text, TimeScale::UTC));
+    instant(text, scale)
+}
+
+/// When a clock in `scale` shows this date and time.
+fn instant(text: &str, scale: hifitime::TimeScale) -> Option<Mjd> {
+    use hifitime::TimeScale;
     let time = calendar::parse(text)?;
     let [month, day, hour, minute, second] =
         [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(|part| part as u8);
@@ -244,7 +256,8 @@ fn iso_epoch(text: &str) -> Option<hifitime::Epoch> {
     // chrono keeps a leap second as nanoseconds past 10⁹, which only a uniform scale can add.
     let uniform = if scale == TimeScale::UTC { TimeScale::TAI } else { scale };
     let fraction = hifitime::Duration::from_total_nanoseconds(time.nanosecond().into());
-    Some(whole.ok()?.to_time_scale(uniform) + fraction)
+    let since_j2000 = (whole.ok()?.to_time_scale(uniform) + fraction).to_tdb_duration();
+    Mjd::checked(since_j2000.total_nanoseconds() + i128::from(J2000_NS))
 }
 
 fn impossible(text: &str, days: f64) -> Error {

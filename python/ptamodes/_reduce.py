@@ -12,19 +12,6 @@ from ._errors import refusal
 from ._inputs import Noise, Paths, listed, request
 from ._native import Modes, PulsarStatistics
 
-_READING = (
-    "from_mjd",
-    "to_mjd",
-    "only",
-    "exclude",
-    "unit",
-    "columns",
-    "pulsar",
-    "skip_bad",
-    "equad",
-    "dm_units",
-)
-
 
 def reduce(
     inputs: Any,
@@ -94,6 +81,6 @@ def span_s(inputs: Any, *, pulsars: Paths = (), **reading: Any) -> float:
 
 def checked(reading: Mapping[str, Any]) -> Mapping[str, Any]:
     for key in reading:
-        if key not in _READING:
+        if key not in _native.archive_options():
             raise TypeError(f"unexpected keyword argument {key!r}")
     return reading

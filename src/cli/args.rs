@@ -166,6 +166,14 @@ impl SettingsArgs {
     }
 }
 
+/// The names of the flags for reading and selecting that every command on a whole archive takes.
+#[cfg(feature = "python")]
+pub(crate) fn archive_options() -> Vec<String> {
+    use clap::Args;
+    let flags = ReadArgs::augment_args(FilterArgs::augment_args(clap::Command::new("")));
+    flags.get_arguments().map(|flag| flag.get_id().to_string()).collect()
+}
+
 /// A time such as `90s`, `15m`, `12h` or `14d`. A bare number is seconds.
 pub(super) fn duration(text: &str) -> Result<Duration, &'static str> {
     let units = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", DAY_S), ("", 1.0)];

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use crate::formats::atomic::{Staging, write_file};
-use crate::formats::events_out::{self, ALL_COLUMNS};
-use crate::formats::{csv_out, run_dir};
+use crate::formats::events::events_out::{self, ALL_COLUMNS};
+use crate::formats::files::atomic::{Staging, write_file};
+use crate::formats::results::run_dir;
+use crate::formats::tables::csv_out;
 use crate::live::{self, Stored};
 use crate::{Error, Result};
 

@@ -4,7 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use serde_json::{Value, json};
+
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::figures::Figures;
 use crate::formats::{self, Receiver};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Files, InputFile, Models, Stated, some_of};
@@ -29,6 +32,8 @@ pub(super) struct Args {
     reading: ReadArgs,
     #[command(flatten)]
     settings: SettingsArgs,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 #[derive(Default)]
@@ -104,19 +109,27 @@ pub(super) fn run(args: Args) -> Result<()> {
             }
         }
     }
-    let out = &mut io::stdout().lock();
+    let (mut text, mut described) = (Vec::new(), Vec::new());
     for (file, survey) in &surveys {
-        describe_file(out, file, survey)?;
+        describe_file(&mut text, file, survey)?;
+        let mut pulsars = Vec::new();
         for (pulsar, seen) in &survey.pulsars {
             let (position, noise) = (
                 position_text(pulsar, seen, &atlas, &models),
                 noise_text(pulsar, survey, &models, &config.settings)?,
             );
-            writeln!(out, "  {pulsar:<12}{} TOAs; {position}; {noise}", seen.toas)?;
+            writeln!(text, "  {pulsar:<12}{} TOAs; {position}; {noise}", seen.toas)?;
+            pulsars
+                .push(json!({ "pulsar": pulsar, "toas": seen.toas, "position": position, "noise": noise }));
         }
+        described.push(figures(file, survey, pulsars));
     }
     for file in &models.files {
-        writeln!(out, "{}\n  {:<12}{}", file.path, "gives", file.role)?;
+        writeln!(text, "{}\n  {:<12}{}", file.path, "gives", file.role)?;
+    }
+    args.figures.print(|| json!({ "files": described, "models": models.files, "unreadable": failures }))?;
+    if !args.figures.json {
+        io::stdout().write_all(&text)?;
     }
     match failures {
         0 => Ok(()),
@@ -125,6 +138,26 @@ pub(super) fn run(args: Args) -> Result<()> {
             "see the errors above",
         )),
     }
+}
+
+fn figures(file: &InputFile, survey: &Survey, pulsars: Vec<Value>) -> Value {
+    let understood = &file.understood;
+    let columns =
+        understood.columns.iter().map(|(name, meaning)| json!({ "name": name, "meaning": meaning }));
+    let left_out =
+        survey.skipped.iter().map(|error| json!({ "line": error.line(), "reason": error.message() }));
+    json!({
+        "path": file.path,
+        "format": understood.format,
+        "columns": columns.collect::<Value>(),
+        "design_columns": understood.design_columns,
+        "events": understood.events,
+        "start_mjd": understood.span.map(|(first, _)| first.days()),
+        "end_mjd": understood.span.map(|(_, last)| last.days()),
+        "pulsars": pulsars,
+        "left_out": left_out.collect::<Value>(),
+        "warnings": understood.warnings,
+    })
 }
 
 fn describe_file(out: &mut impl Write, file: &InputFile, survey: &Survey) -> Result<()> {

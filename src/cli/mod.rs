@@ -3,6 +3,7 @@
 mod amend;
 mod args;
 mod export;
+mod figures;
 mod inspect;
 mod log;
 mod plan;
@@ -21,6 +22,8 @@ use std::io::Write;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+#[cfg(feature = "python")]
+pub(crate) use self::args::archive_options;
 use crate::{ErrorKind, Result};
 
 /// The exit code after Ctrl-C, as shells have it.

@@ -8,10 +8,11 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::figures::Figures;
 use crate::Result;
-use crate::formats::atomic::Staging;
-use crate::formats::csv_out;
-use crate::formats::run_dir::write_json;
+use crate::formats::files::atomic::Staging;
+use crate::formats::results::run_dir::write_json;
+use crate::formats::tables::csv_out;
 use crate::pipeline::plan::{Filters, Plan, Request, plan};
 use crate::planning::{Objective, SKY_STEP_DEG};
 use crate::stream::{Cells, Settings};
@@ -59,6 +60,8 @@ pub(super) struct Args {
     settings: SettingsArgs,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
@@ -69,31 +72,46 @@ pub(super) fn run(args: Args) -> Result<()> {
     let request = Request { candidates, add, objective, filters, min_time, compare_days };
     let plan = plan(&inputs, &config.settings, &request)?;
     plan.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    let description = describe(&plan, &request, &config.settings, &args.inputs);
     if let Some(staging) = staging {
-        write(staging, &plan, describe(&plan, &request, &config.settings, &args.inputs))?;
+        write(staging, &plan, &description)?;
     }
-    io::stdout().write_all(text::tables(&plan, objective).as_bytes())?;
+    args.figures.print(|| with_tables(&description, &plan))?;
+    if !args.figures.json {
+        io::stdout().write_all(text::tables(&plan, objective).as_bytes())?;
+    }
     if let Some(folder) = &args.out {
         tracing::info!("\nWritten to {}; open plan.html", folder.display());
     }
     Ok(())
 }
 
-fn write(staging: Staging, plan: &Plan, mut description: Value) -> Result<()> {
-    let tables = [
+fn tables(plan: &Plan) -> [(&'static str, &Vec<Cells>); 5] {
+    [
         ("additions.csv", &plan.additions),
         ("drops.csv", &plan.drops),
         ("time_split.csv", &plan.time_split),
         ("epoch_lengths.csv", &plan.epoch_lengths),
         ("sky.csv", &plan.sky),
-    ];
+    ]
+}
+
+/// `description` with all the tables but the sky's.
+fn with_tables(description: &Value, plan: &Plan) -> Value {
+    let mut description = description.clone();
+    for (name, rows) in &tables(plan)[..4] {
+        description[name.trim_end_matches(".csv")] = rows.iter().map(object).collect();
+    }
+    description
+}
+
+fn write(staging: Staging, plan: &Plan, description: &Value) -> Result<()> {
+    let tables = tables(plan);
     for (name, rows) in tables.into_iter().filter(|(_, rows)| !rows.is_empty()) {
         staging.write(name, |file| csv_out::write_table(file, rows.iter().cloned()))?;
     }
-    staging.write(DESCRIPTION, |file| write_json(file, &description))?;
-    for (name, rows) in &tables[..4] {
-        description[name.trim_end_matches(".csv")] = rows.iter().map(object).collect();
-    }
+    staging.write(DESCRIPTION, |file| write_json(file, description))?;
+    let mut description = with_tables(description, plan);
     let values: Vec<_> =
         plan.sky.iter().map(|row| row.0.last().and_then(|(_, cell)| cell.number())).collect();
     description["sky"] = json!({ "step_deg": SKY_STEP_DEG, "values": values });

@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use serde_json::{Value, json};
+
 use super::args::{FilterArgs, ModelArgs, ReadArgs};
+use super::figures::{Figures, shown};
 use crate::Result;
 use crate::coupling::Null;
-use crate::formats::atomic;
+use crate::formats::files::atomic;
 use crate::noise::{NoiseModel, PowerLaw};
 use crate::pipeline::{ASSUMED, Archive};
 use crate::spectral::{
@@ -50,6 +53,8 @@ pub(super) struct Args {
     filters: FilterArgs,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 /// The model of the clock and ephemeris errors in a joint fit.
@@ -96,19 +101,21 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut statistics = statistics?;
     let noise: Vec<_> = archive.series.into_iter().map(|series| series.noise).collect();
     let modes = Modes::combine(&mut statistics, &reduction)?;
-    let summary = summary(&modes, &statistics, &noise, law, args.out.as_deref())?;
+    let (summary, mut figures) = summary(&modes, &statistics, &noise, law, args.out.as_deref())?;
     args.out.as_ref().map(|path| modes.save(path)).transpose()?;
     tracing::info!("{summary}");
-    Ok(())
+    figures["warnings"] = json!(archive.run.messages());
+    args.figures.print(|| figures)
 }
 
+/// In words, and as figures.
 fn summary(
     modes: &Modes,
     pulsars: &[Statistics],
     noise: &[NoiseModel],
     law: PowerLaw,
     out: Option<&Path>,
-) -> Result<String> {
+) -> Result<(String, Value)> {
     let amplitudes = || {
         AmplitudeLikelihood::fixed_gamma(modes, BINARY_GAMMA, Correlation::HellingsDowns)?
             .quantiles(&[0.05, 0.5, 0.95], PRIOR)
@@ -124,15 +131,12 @@ fn summary(
     let (toas, years) = (pulsars.iter().map(|pulsar| pulsar.toas).sum::<usize>(), modes.span_s / YEAR_S);
     line("Pulsars", format!("{}, with {toas} TOAs over {years:.1} years", pulsars.len()));
     let with = |has: fn(&NoiseModel) -> bool| noise.iter().filter(|model| has(model)).count();
+    let (white, red) = (with(|model| !model.white.is_empty()), with(|model| model.red.is_some()));
+    let (dm, scattering) =
+        (with(|model| model.dispersion.is_some()), with(|model| !model.scattering.is_empty()));
     line(
         "Noise, held fixed",
-        format!(
-            "white for {}, red for {}, DM for {}, scattering for {}",
-            with(|model| !model.white.is_empty()),
-            with(|model| model.red.is_some()),
-            with(|model| model.dispersion.is_some()),
-            with(|model| !model.scattering.is_empty()),
-        ),
+        format!("white for {white}, red for {red}, DM for {dm}, scattering for {scattering}"),
     );
     line(
         "Modes",
@@ -165,5 +169,25 @@ fn summary(
     if let Some(path) = out {
         line("Written to", path.display().to_string());
     }
-    Ok(super::log::labelled(lines))
+    let figures = json!({
+        "pulsars": pulsars.len(),
+        "toas": toas,
+        "span_years": years,
+        "noise": { "white": white, "red": red, "dm": dm, "scattering": scattering },
+        "modes": modes.data.len(),
+        "frequencies": frequencies,
+        "null": format!("{null}"),
+        "lmax": lmax.to_string(),
+        "log10_A": { "q05": amplitudes[0], "q50": amplitudes[1], "q95": amplitudes[2], "prior": PRIOR },
+        "assumed_log10_A": assumed,
+        "chi_squared": chi_squared,
+        "degrees_of_freedom": freedom,
+        "snr": clean.snr,
+        "standard_snr": standard.snr,
+        "expected_snr": clean.expected_snr,
+        "standard_expected_snr": standard.expected_snr,
+        "snr_kept": kept / 100.0,
+        "out": shown(out),
+    });
+    Ok((super::log::labelled(lines), figures))
 }

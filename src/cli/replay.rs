@@ -8,12 +8,13 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
 use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::figures::Figures;
 use super::reduce::NuisanceArgs;
 use super::summary::Summary;
-use crate::formats::atomic::Staging;
 use crate::formats::config::Config;
-use crate::formats::csv_out;
-use crate::formats::run_dir::{self, RecordFiles, TableFormat};
+use crate::formats::files::atomic::Staging;
+use crate::formats::results::run_dir::{self, RecordFiles, TableFormat};
+use crate::formats::tables::csv_out;
 use crate::pipeline::{Archive, Inputs, Run, Sink, replay_into};
 use crate::spectral::Reduction;
 use crate::stream::{Cells, Record, Settings};
@@ -31,7 +32,7 @@ pub(super) struct Args {
     /// Files or folders of events, or - for standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// The folder to write; without it, records go to standard output as JSON Lines
+    /// The folder to write; without it or --json, records go to standard output as JSON Lines
     #[arg(short, long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// The format of the tables of epochs, the array and steps [default: csv]
@@ -51,10 +52,14 @@ pub(super) struct Args {
     settings: SettingsArgs,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 enum Output<'a> {
     Folder(&'a Staging, TableFormat, &'a Settings, Box<RecordFiles>),
+    /// Only the summary is wanted.
+    Nowhere,
     /// Standard output, as epochs close.
     Live,
     /// Held back from standard output until the run has succeeded.
@@ -73,6 +78,7 @@ impl Sink for Recorder<'_> {
             Output::Folder(staging, .., files) => {
                 files.push(&record).map_err(|error| error.in_file(staging.target().display()))
             }
+            Output::Nowhere => Ok(()),
             Output::Live => run_dir::write_json_line(&mut io::stdout().lock(), &record),
             Output::Spool(file) => run_dir::write_json_line(file, &record)
                 .map_err(|error| error.in_file(std::env::temp_dir().display())),
@@ -83,6 +89,7 @@ impl Sink for Recorder<'_> {
         self.summary = Summary::default();
         self.output = match self.output {
             Output::Folder(staging, format, settings, _) => Output::folder(staging, format, settings)?,
+            Output::Nowhere => Output::Nowhere,
             Output::Live | Output::Spool(_) => Output::spool()?,
         };
         Ok(())
@@ -105,7 +112,7 @@ impl<'a> Output<'a> {
             Self::Folder(staging, .., files) => {
                 files.finish().map_err(|error| error.in_file(staging.target().display()))
             }
-            Self::Live => Ok(()),
+            Self::Nowhere | Self::Live => Ok(()),
             Self::Spool(mut file) => {
                 file.rewind()?;
                 io::copy(file.get_mut(), &mut io::stdout().lock())?;
@@ -128,6 +135,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let staging = args.out.as_deref().map(Staging::new).transpose()?;
     let output = match &staging {
         Some(staging) => Output::folder(staging, config.extras.format, &config.settings)?,
+        None if args.figures.json => Output::Nowhere,
         None if args.inputs == [Path::new("-")] => Output::Live,
         None => Output::spool()?,
     };
@@ -163,7 +171,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     run.warn();
     tracing::info!("{}", summary.text(&run, args.out.as_deref()));
-    Ok(())
+    args.figures.print(|| summary.figures(&run, args.out.as_deref()))
 }
 
 /// Drawn only on a terminal, and never among records.

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::Result;
-use crate::formats::atomic::write_file;
+use crate::formats::files::atomic::write_file;
 use crate::report::{check_run, write_report};
 
 /// Turn a run's outputs into one HTML file that works offline

@@ -9,10 +9,11 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use super::args::duration;
+use super::figures::Figures;
 use super::statistics::DataArgs;
 use crate::Result;
-use crate::formats::atomic::Staging;
-use crate::formats::noise_file::read_point;
+use crate::formats::files::atomic::Staging;
+use crate::formats::noise::read_point;
 use crate::pipeline::InputFile;
 use crate::pipeline::sample::{Analysis, Pace, Sampling, Stop, save};
 use crate::posterior::{Clock, Ephemeris, Model, Options, PriorChoice};
@@ -39,6 +40,8 @@ pub(super) struct Args {
     sampling: SamplingArgs,
     #[command(flatten)]
     data: DataArgs,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 #[derive(clap::Args)]
@@ -132,6 +135,7 @@ pub(super) fn run(args: Args) -> Result<Ending> {
     }
     tracing::info!("{}", super::log::labelled(lines));
     analysis.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    args.figures.print(|| analysis.summary())?;
     Ok(if analysis.stop == Some(Stop::Interrupted) { Ending::Interrupted } else { Ending::Whole })
 }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::args::{ReadArgs, duration};
+use super::figures::Figures;
 use crate::Result;
 use crate::formats::ReadOptions;
 use crate::live::send::{Destination, Link, Outbox, Sender};
@@ -52,6 +53,8 @@ pub(super) struct Args {
     link: LinkArgs,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 /// Where to send, and how.
@@ -116,5 +119,10 @@ pub(super) fn run(args: Args) -> Result<()> {
         true => tracing::info!("{} events are in the stream", total.accepted),
         false => tracing::info!("{} events accepted, {} duplicates", total.accepted, total.duplicates),
     }
-    outcome
+    outcome?;
+    args.figures.print(|| {
+        // JetStream only holds the events, and cannot tell what a server will make of them.
+        let judged = |count: u64| (!is_jetstream).then_some(count);
+        serde_json::json!({ "accepted": total.accepted, "duplicates": judged(total.duplicates), "removed": judged(total.removed) })
+    })
 }

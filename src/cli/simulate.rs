@@ -5,10 +5,13 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use crate::formats::atomic::{Staging, folder_and_name, is_stream, write_file};
-use crate::formats::input::with_file;
-use crate::formats::run_dir::write_json;
-use crate::formats::{csv_out, events_out, read_pulsars};
+use super::figures::{Figures, shown};
+use crate::formats::events::events_out;
+use crate::formats::files::atomic::{Staging, folder_and_name, is_stream, write_file};
+use crate::formats::files::input::with_file;
+use crate::formats::read_pulsars;
+use crate::formats::results::run_dir::write_json;
+use crate::formats::tables::csv_out;
 use crate::simulation::{Recipe, Simulation, Truth};
 use crate::sky::{Direction, position_from_name};
 use crate::stream::{Cells, Event, Toa};
@@ -37,11 +40,19 @@ pub(super) struct Args {
     bare: bool,
     #[command(flatten)]
     recipe: Recipe,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 pub(super) fn run(mut args: Args) -> Result<()> {
     if let Some(path) = &args.pulsars {
         args.recipe.given = with_file(path, |file| given(file, path))?;
+    }
+    if args.figures.json && args.out.as_deref().is_none_or(|out| out == Path::new("-") || is_stream(out)) {
+        return Err(Error::invalid(
+            "--json needs standard output to itself",
+            "name a file or a folder with --out",
+        ));
     }
     let simulation = Simulation::new(&args.recipe)?;
     let Some(out) = args.out.as_deref().filter(|out| *out != Path::new("-")) else {
@@ -82,7 +93,8 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     let outdated = [&*toa_truth, &*noise];
     staging.commit(if folder.join(&truth).is_file() { &outdated } else { &[] })?;
     tracing::info!("{} pulsars written to {}", simulation.pulsars().len(), folder.join(name).display());
-    Ok(())
+    args.figures
+        .print(|| json!({ "pulsars": simulation.pulsars().len(), "out": shown(Some(folder.join(name))) }))
 }
 
 fn given(file: std::fs::File, path: &Path) -> Result<Vec<(Name, Direction)>> {

@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 
 use super::args::{FilterArgs, ModelArgs, ReadArgs};
+use super::figures::{Figures, shown};
 use crate::Result;
-use crate::formats::{atomic, npz};
+use crate::formats::files::atomic;
+use crate::formats::results::npz;
 use crate::pipeline::{Framing, Gathered};
 use crate::time::YEAR_S;
 
@@ -21,6 +23,8 @@ pub(super) struct Args {
     /// The NumPy archive to write
     #[arg(short, long, value_name = "FILE.npz", help_heading = None)]
     out: PathBuf,
+    #[command(flatten)]
+    figures: Figures,
 }
 
 /// The data of a posterior.
@@ -70,5 +74,14 @@ pub(super) fn run(args: Args) -> Result<()> {
         ("Written to", args.out.display().to_string()),
     ];
     tracing::info!("{}", super::log::labelled(lines));
-    Ok(())
+    args.figures.print(|| {
+        serde_json::json!({
+            "pulsars": statistics.members.len(),
+            "components": statistics.components(),
+            "span_s": span_s,
+            "start_mjd": start_mjd,
+            "warnings": statistics.warnings,
+            "out": shown(Some(&args.out)),
+        })
+    })
 }

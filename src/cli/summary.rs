@@ -3,9 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use serde_json::{Map, Value, json};
+
+use super::figures::shown;
 use crate::Name;
 use crate::pipeline::Run;
 use crate::sky::Harmonic;
+use crate::steps::Step;
 use crate::stream::{Counts, Record, Status, median};
 use crate::time::Mjd;
 
@@ -23,10 +27,10 @@ pub(super) struct Summary {
     members: usize,
     condition_number: Option<f64>,
     needed: usize,
-    /// The epochs that could be looked at for steps, how many were found, and the first few in words.
+    /// The epochs that could be looked at for steps.
     watched: usize,
-    steps: usize,
-    first_steps: Vec<String>,
+    /// Without their surprises.
+    steps: Vec<Step>,
 }
 
 impl Summary {
@@ -44,21 +48,42 @@ impl Summary {
         (self.members, self.condition_number) = (epoch.members.len(), epoch.array_metrics.condition_number);
         self.needed = epoch.harmonics.count();
         self.watched += usize::from(epoch.clock_step_s.is_some());
-        self.steps += epoch.steps.len();
-        let room = STEPS_TOLD - self.first_steps.len();
-        self.first_steps.extend(epoch.steps.iter().take(room).map(ToString::to_string));
-        if epoch.cleaned.is_some() {
-            self.retained.extend(epoch.metrics.signal_retained);
-            if let Some((coupling, pair)) = epoch.metrics.max_coupling.zip(epoch.metrics.max_coupling_pair)
-                && self.worst.is_none_or(|(worst, ..)| coupling > worst)
-            {
-                self.worst = Some((coupling, pair, epoch.start_mjd));
-            }
+        self.steps.extend(epoch.steps.iter().map(|step| Step { surprises: Vec::new(), ..step.clone() }));
+        self.retained.extend(epoch.metrics.signal_retained.filter(|_| epoch.status == Status::Ok));
+        if let Some((coupling, pair)) = epoch.metrics.max_coupling.zip(epoch.metrics.max_coupling_pair)
+            && epoch.cleaned.is_some()
+            && self.worst.is_none_or(|(worst, ..)| coupling > worst)
+        {
+            self.worst = Some((coupling, pair, epoch.start_mjd));
         }
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.span.is_none()
+    }
+
+    /// What `text` says.
+    pub(super) fn figures(&self, run: &Run, folder: Option<&Path>) -> Value {
+        let by_status =
+            Status::ALL.map(|status| (status.to_string(), json!(self.epochs.get(&status).unwrap_or(&0))));
+        json!({
+            "pulsars": self.pulsars.len(),
+            "members": self.members,
+            "condition_number": self.condition_number,
+            "start_mjd": self.span.map(|(first, _)| first.days()),
+            "end_mjd": self.span.map(|(_, last)| last.days()),
+            "counts": run.counts,
+            "epochs": self.epochs.values().sum::<usize>(),
+            "epoch_days": run.registry.settings.epoch_days,
+            "epochs_by_status": Map::from_iter(by_status),
+            "worst_coupling": self.worst.map(|(value, (nuisance, quadrupole), mjd)| {
+                json!({ "value": value, "pair": format!("{nuisance} {quadrupole}"), "start_mjd": mjd.days() })
+            }),
+            "median_signal_retained": median(self.retained.clone()),
+            "steps": (self.watched > 0).then(|| self.steps.iter().map(Step::cells).collect::<Vec<_>>()),
+            "warnings": run.messages(),
+            "out": shown(folder),
+        })
     }
 
     pub(super) fn text(&self, run: &Run, folder: Option<&Path>) -> String {
@@ -94,11 +119,11 @@ impl Summary {
                 format!("{:.0} % of quadrupole power in the median epoch", 100.0 * retained),
             );
         }
-        for (place, step) in self.first_steps.iter().enumerate() {
-            line(if place == 0 { "Steps" } else { "" }, step.clone());
+        for (place, step) in self.steps.iter().take(STEPS_TOLD).enumerate() {
+            line(if place == 0 { "Steps" } else { "" }, step.to_string());
         }
-        if self.steps > STEPS_TOLD {
-            line("", format!("and {} more", self.steps - STEPS_TOLD));
+        if self.steps.len() > STEPS_TOLD {
+            line("", format!("and {} more", self.steps.len() - STEPS_TOLD));
         } else if self.watched == 0 && !run.registry.settings.no_steps {
             line(
                 "Steps",

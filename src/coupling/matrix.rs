@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{CleanBasis, Harmonics, Metrics, rows};
+use super::{CleanBasis, Harmonics, rows};
 use crate::sky::Direction;
 use crate::{Error, ErrorKind, Result};
 
@@ -70,11 +70,6 @@ impl Coupling {
             let message = format!("{pulsars} pulsars {cause} to separate {needed} harmonics");
             Error::new(ErrorKind::Underdetermined, message).with_help(help)
         })
-    }
-
-    /// The contamination metrics.
-    pub fn metrics(&self) -> Metrics {
-        Metrics::of(self)
     }
 
     /// The Frobenius norm of the change in K from `before`, which has the same harmonics.

@@ -27,8 +27,15 @@ pub struct Metrics {
     pub ephemeris_leak: Option<f64>,
 }
 
+impl Coupling {
+    /// The contamination metrics.
+    pub fn metrics(&self) -> Metrics {
+        Metrics::of(self)
+    }
+}
+
 impl Metrics {
-    pub(super) fn of(coupling: &Coupling) -> Self {
+    fn of(coupling: &Coupling) -> Self {
         let (k, nuisance) = (&coupling.k, coupling.harmonics.nuisance());
         let (first, five) = (Harmonics::QUADRUPOLE.start, Harmonics::QUADRUPOLE.len());
         let labels = coupling.harmonics.labels();

@@ -6,8 +6,9 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use super::run_dir::TableFormat;
-use super::{ReadOptions, input};
+use super::files::{input, lines};
+use super::results::run_dir::TableFormat;
+use super::tables::ReadOptions;
 use crate::stream::Settings;
 use crate::{Error, Result};
 
@@ -31,7 +32,7 @@ pub(crate) struct Config {
 }
 
 pub(crate) fn read(path: &Path) -> Result<Config> {
-    let mut config = input::with_file(path, |file| parse(&input::text(file)?))?;
+    let mut config = input::with_file(path, |file| parse(&lines::text(file)?))?;
     for listed in config.extras.pulsars.iter_mut().chain(&mut config.extras.noise) {
         *listed = path.parent().unwrap_or(Path::new("")).join(&listed);
     }
@@ -76,7 +77,8 @@ fn build([settings, reading, extras]: &[Table; 3]) -> Result<Config, toml::de::E
     Ok(Config { settings: part(settings)?, reading: part(reading)?, extras: part(extras)? })
 }
 
-fn keys(defaults: &impl serde::Serialize) -> Vec<String> {
+/// The names of the fields of `defaults`.
+pub(crate) fn keys(defaults: &impl serde::Serialize) -> Vec<String> {
     let value = serde_json::to_value(defaults).unwrap_or_default();
     value.as_object().into_iter().flat_map(|object| object.keys().cloned()).collect()
 }

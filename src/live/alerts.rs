@@ -10,6 +10,7 @@ use crate::coupling::Estimate;
 use crate::stream::{EpochRecord, Settings, median};
 use crate::{Name, Result};
 
+pub(super) const STEP: &str = "step";
 pub(super) const KINDS: [&str; 11] = [
     "condition",
     "too_few_pulsars",
@@ -21,7 +22,7 @@ pub(super) const KINDS: [&str; 11] = [
     "messages_lost",
     "stream_replaced",
     "change_withdrawn",
-    super::steps::KIND,
+    STEP,
 ];
 
 /// A jump is judged against the estimates in this many epochs before it, of which five must exist.

@@ -20,12 +20,12 @@ impl Batch {
     /// Reads a request's body or a message, in any format that `replay` reads.
     pub(super) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Self> {
         let mut batch = Self::default();
-        let unpacked = formats::input::unpacked(bytes, limits::BODY_BYTES)?;
+        let unpacked = formats::files::input::unpacked(bytes, limits::BODY_BYTES)?;
         // Curl's `-d` takes the line ends out of a file, and what is left of a table passes for its header.
         let flat =
             memchr::memchr3(b'\n', b'\r', 0, &unpacked).is_none() && !unpacked.trim_ascii().starts_with(b"[");
         let hint = "the body is one line; if curl sent it, use --data-binary, since -d takes out line ends";
-        match formats::read(&unpacked[..], "batch", options, &mut batch) {
+        match formats::read(&mut &unpacked[..], "batch", options, &mut batch) {
             Ok(_) if flat && batch.events.is_empty() => {
                 return Err(Error::invalid("the body holds no event", hint));
             }
@@ -111,7 +111,7 @@ pub(super) fn forbidden(message: String, help: &str) -> Error {
 
 /// A source's name from outside any file, as a file's readers would take it.
 pub(crate) fn source_name(text: &str) -> Name {
-    formats::unguard(text.trim_ascii()).into()
+    formats::tables::csv_out::unguard(text.trim_ascii()).into()
 }
 
 /// A message of the JetStream stream.

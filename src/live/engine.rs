@@ -14,7 +14,7 @@ use super::orders::log_amendment;
 use super::setup::Setup;
 use super::sources::{Heard, Source};
 use super::state::State;
-use super::store::{META, StoreFile, atomically, eras, records, rejected};
+use super::store::{META, StoreFile, atomically, eras, rejected};
 use super::{failure, rebuild, refresh, renew};
 use crate::formats::ReadOptions;
 use crate::{Error, ErrorKind, Result};
@@ -202,7 +202,7 @@ impl Engine {
     }
 
     pub(super) fn last_sequence(&self) -> Result<i64> {
-        records::last_sequence(&self.db)
+        eras::last_sequence(&self.db)
     }
 
     /// Fails while the store's files are not the ones opened, and the first time saves what they hold.

@@ -19,7 +19,7 @@ use super::store::append::{Appender, RUN};
 use super::store::log::History;
 use super::{rebuild, refresh, rules};
 use crate::sky::Direction;
-use crate::stream::{Digest, Event, Ledger, Retract, Toa};
+use crate::stream::{Event, Ledger, Retract, Toa};
 use crate::time::{DAY_NS, Mjd};
 use crate::{Error, Name, Result, limits};
 
@@ -272,7 +272,7 @@ impl<'a, 'b> Admission<'a, 'b> {
         let epoch = state.registry.grid.epoch(mjd);
         if !state.dirty.contains(&epoch) {
             state.touch(db, epoch)?;
-            if DIGESTS.get::<Digest>(db, epoch)?.is_none() {
+            if !DIGESTS.has(db, epoch)? {
                 state.fresh.begin(epoch);
             }
         }

@@ -12,6 +12,7 @@ mod health;
 mod http;
 mod ingest;
 mod intake;
+mod lookout;
 mod nats;
 mod orders;
 mod parcel;

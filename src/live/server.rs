@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use super::engine::Engine;
 use super::health::Duty;
 use super::writer::Handle;
-use super::{NatsOptions, Setup, Thresholds, Tokens, demo, failure, http, nats, now, steps};
+use super::{NatsOptions, Setup, Thresholds, Tokens, demo, failure, http, lookout, nats, now};
 use crate::formats::ReadOptions;
 use crate::{Error, Result};
 
@@ -107,13 +107,15 @@ async fn run(
         handle.health.report(Duty::Reload, fault.as_ref());
     });
     tracing::info!("listening on http://{}", listener.local_addr()?);
-    let api = http::Api::new(handle.clone(), &server, tokens.subscribe(), stopping)?;
+    let (rules, shown) =
+        ((&server.setup.settings, &server.reading), (&*server.dashboard, server.nats.is_some()));
+    let api = http::Api::new(handle.clone(), rules, shown, tokens.subscribe(), stopping)?;
     let serving = tokio::spawn(http::serve(listener, api));
     let outcome = tokio::select! {
         () = signalled => Ok(()),
         () = handle.ended() => Ok(()),
         () = reloading => Ok(()),
-        () = steps::watch_open_epochs(handle.clone()) => Ok(()),
+        () = lookout::watch_open_epochs(handle.clone()) => Ok(()),
         failed = feeders => failed,
     };
     stop.send_replace(true);

@@ -12,7 +12,7 @@ use super::setup::Setup;
 use super::sources::Sources;
 use super::store::log::{self, ALL_TIME, Logged, Scan, TIMELESS};
 use super::store::{META, PULSARS};
-use crate::stream::{Digest, EpochBuffer, Event, Join, Ledger, Registry, Stated, Toa};
+use crate::stream::{Digest, EpochBuffer, Event, Join, Registry, Retractions, Stated, Toa};
 use crate::time::Mjd;
 use crate::{Name, Result};
 
@@ -49,7 +49,7 @@ pub(super) struct State {
     pub(super) dirty: BTreeSet<i64>,
     pub(super) fresh: Fresh,
     /// Holds only the retractions of whole series: those of single TOAs are marked in the log.
-    pub(super) retractions: Ledger,
+    pub(super) retractions: Retractions,
 }
 
 impl State {
@@ -59,7 +59,7 @@ impl State {
         let stated: BTreeMap<Name, Stated> = PULSARS.all(db)?;
         stated.keys().try_for_each(|key| registry.slot(key).map(drop))?;
         registry.atlas.stated = stated;
-        let mut retractions = Ledger::default();
+        let mut retractions = Retractions::default();
         log::each(db, Scan::Series, TIMELESS, |(event, _)| {
             if let (Event::Retract(retract), Some(pulsar)) = (&event, event.pulsar()) {
                 retractions.retract(retract, Some(registry.key(pulsar)?));

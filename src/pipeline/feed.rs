@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::formats::Receiver;
 use crate::noise::NoiseBook;
-use crate::stream::{Event, Homes, Processor, Record, Sample, Toa};
+use crate::stream::{Event, Processor, Record, Routes, Toas};
 use crate::{Error, ErrorKind, Name, Result};
 
 /// Where records go.
@@ -46,7 +46,7 @@ pub(super) struct Feed<'a> {
     pub(super) skipped: Vec<Error>,
     /// The file being read.
     file: String,
-    homes: Homes,
+    routes: Routes,
     skip_bad: bool,
     /// By pulsar key: the file and line of its first event.
     firsts: BTreeMap<Name, (String, u64)>,
@@ -54,13 +54,13 @@ pub(super) struct Feed<'a> {
 
 impl<'a> Feed<'a> {
     pub(super) fn new(processor: Processor, sink: &'a mut dyn Sink, skip_bad: bool) -> Self {
-        let (skipped, file, homes, firsts) = Default::default();
-        Self { processor, sink, skipped, file, homes, skip_bad, firsts }
+        let (skipped, file, routes, firsts) = Default::default();
+        Self { processor, sink, skipped, file, routes, skip_bad, firsts }
     }
 
     /// Starts on the file called `name`.
     pub(super) fn open(&mut self, name: &str) {
-        (self.file, self.homes) = (name.to_owned(), Homes::default());
+        (self.file, self.routes) = (name.to_owned(), Routes::default());
     }
 
     /// Places an error about a whole pulsar at its first event.
@@ -92,12 +92,12 @@ impl Receiver for Feed<'_> {
         }
     }
 
-    fn samples(&mut self, templates: &[Toa], samples: &[Sample], first: u64) -> Result<()> {
+    fn toas(&mut self, toas: &mut Toas, first: u64) -> Result<()> {
         let mut at = 0;
         loop {
-            at += self.processor.push_bulk(templates, &samples[at..], &mut self.homes);
-            let Some(sample) = samples.get(at) else { return Ok(()) };
-            self.row(sample.toa(templates).into(), first + at as u64)?;
+            at += self.processor.push_bulk(toas, at, &mut self.routes)?;
+            let Some(sample) = toas.samples.get(at) else { return Ok(()) };
+            self.row(toas.toa(sample).into(), first + at as u64)?;
             at += 1;
         }
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::some_of;
 use crate::formats::ReadOptions;
-use crate::formats::run_dir::RUN;
+use crate::formats::results::run_dir::RUN;
 use crate::{Error, Result};
 
 const EVENT_ENDINGS: [&str; 17] = [

@@ -6,7 +6,8 @@ use super::feed::Feed;
 use super::inputs::is_stdin;
 use super::relay::relay;
 use super::{Files, InputFile, Inputs, Models, Run, Sink, Stated};
-use crate::formats::hash::Hasher;
+use crate::formats::files::hash::Hasher;
+use crate::formats::files::scratch::Scratch;
 use crate::formats::{self, Receiver, Understood};
 use crate::stream::{Pace, Record, Settings};
 use crate::{ErrorKind, Result};
@@ -33,14 +34,16 @@ pub(crate) fn replay_into(
     let mut models = Models::load(inputs, &files)?;
     let total = files.bytes();
     let attempt = |pace, models: &Models, sink: &mut dyn Sink| -> Result<Run> {
-        let mut feed = Feed::new(models.processor(settings, pace)?, sink, inputs.reading.skip_bad);
+        let processor = models.processor(settings, pace)?.with_shelves::<Scratch>();
+        let mut feed = Feed::new(processor, sink, inputs.reading.skip_bad);
         let (mut read, mut bytes) = (Vec::new(), 0);
         for path in &files.events {
             let advance = |chunk| {
                 bytes += chunk;
                 progress(bytes, total);
             };
-            let (name, hasher) = (InputFile::name(path), Hasher::default());
+            let (name, hasher) =
+                (InputFile::name(path), total.map_or_else(Hasher::default, |_| Hasher::shared()));
             feed.open(&name);
             let outcome = if total.is_some() {
                 relay(
@@ -89,7 +92,7 @@ fn read_file(
     inputs: &Inputs,
     hasher: &Hasher,
     progress: impl FnMut(u64),
-    receiver: &mut impl Receiver,
+    receiver: &mut dyn Receiver,
 ) -> Result<(Understood, InputFile)> {
     InputFile::read_watched(path, "events", hasher, progress, |bytes, name| {
         formats::read(bytes, name, &inputs.reading, receiver)

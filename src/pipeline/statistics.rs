@@ -8,11 +8,13 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Archive, Files, Held, InputFile, Inputs, misfit_warning, some_of};
-use crate::formats::{input, npz};
+use crate::formats::files::input;
+use crate::formats::results::npz;
 use crate::noise::DmUnits;
 use crate::posterior::{ArrayStatistics, Member};
 use crate::sky::Catalogue;
 use crate::spectral::{extent, fast_misfits};
+use crate::stream::Selection;
 use crate::stream::Settings;
 use crate::time::DAY_S;
 use crate::{Error, Result, limits};
@@ -192,23 +194,18 @@ fn refuse_unusable(inputs: &Inputs, held: &Held, selection: &Settings) -> Result
     Err(Error::invalid(message, "give that when the statistics are made"))
 }
 
-fn select(part: &mut ArrayStatistics, selection: &Settings) {
+fn select(part: &mut ArrayStatistics, settings: &Settings) {
     let catalogue = Catalogue::default();
-    let is_among = |names: &[String], member: &Member| {
-        names.iter().any(|name| catalogue.key(name) == catalogue.key(&member.name))
-    };
-    part.members.retain(|member| {
-        (selection.only.is_empty() || is_among(&selection.only, member))
-            && !is_among(&selection.exclude, member)
-    });
+    let selection = Selection::new(settings, &catalogue);
+    part.members.retain(|member| selection.admits(&catalogue.key(&member.name)));
 }
 
-fn unmatched(parts: &[(String, ArrayStatistics)], selection: &Settings) -> Option<String> {
+fn unmatched(parts: &[(String, ArrayStatistics)], settings: &Settings) -> Option<String> {
     let catalogue = Catalogue::default();
     let keys: Vec<_> =
         parts.iter().flat_map(|(_, part)| &part.members).map(|member| catalogue.key(&member.name)).collect();
-    let names = selection.only.iter().chain(&selection.exclude);
-    let strays: Vec<_> = names.filter(|name| !keys.contains(&catalogue.key(name))).collect();
+    let selection = Selection::new(settings, &catalogue);
+    let strays: Vec<_> = selection.strays(|key| keys.contains(key)).collect();
     (!strays.is_empty()).then(|| {
         format!("--only or --exclude names pulsars that the statistics do not hold: {}", some_of(strays))
     })

@@ -9,10 +9,9 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyFloat;
 
-use super::modes::to_bytes;
 use super::pickle::{self, Reduced};
 use super::threads::across_cores;
-use crate::formats::npz;
+use crate::formats::results::npz;
 use crate::spectral::{AmplitudeLikelihood, Likelihood, Modes};
 use crate::{Error, Result};
 
@@ -102,7 +101,10 @@ impl PyLikelihood {
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py>> {
         let (modes, spectrum, correlation) = &this.get().recipe;
         let head = pickle::encode(&(spectrum, correlation))?;
-        pickle::reduced(this.as_any(), &[&[head.len() as u8][..], &head, &to_bytes(modes)?].concat())
+        pickle::reduced(
+            this.as_any(),
+            &[&[head.len() as u8][..], &head, &pickle::modes_state(modes)?].concat(),
+        )
     }
 
     #[staticmethod]

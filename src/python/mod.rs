@@ -36,6 +36,12 @@ mod native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    /// The keywords for reading and selecting that functions on a whole archive take.
+    #[pyfunction]
+    fn archive_options() -> Vec<String> {
+        crate::cli::archive_options()
+    }
+
     /// Runs the command line `args`, whose first is the program's name, and gives its exit code.
     #[pyfunction]
     fn run(py: Python<'_>, args: Vec<OsString>) -> u8 {

@@ -14,7 +14,7 @@ use super::pickle::{self, Reduced};
 use super::request::Request;
 use super::threads::across_cores;
 use crate::Result;
-use crate::formats::npz;
+use crate::formats::results::npz;
 use crate::noise::PowerLaw;
 use crate::pipeline::{ASSUMED, Archive, Held, misfit_warning};
 use crate::spectral::{
@@ -188,12 +188,6 @@ impl From<Modes> for PyModes {
     }
 }
 
-/// The `.npz` without `signal`.
-pub(super) fn to_bytes(modes: &Modes) -> Result<Vec<u8>> {
-    let mut bytes = Cursor::new(Vec::new());
-    npz::write(&mut bytes, modes, false).map(|()| bytes.into_inner())
-}
-
 #[pymethods]
 impl PyModes {
     /// The modes d.
@@ -295,7 +289,7 @@ impl PyModes {
     }
 
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py>> {
-        pickle::reduced(this.as_any(), &to_bytes(&this.get().0)?)
+        pickle::reduced(this.as_any(), &pickle::modes_state(&this.get().0)?)
     }
 
     #[staticmethod]

@@ -1,10 +1,14 @@
 //! The state of the objects that can be pickled.
 
+use std::io::Cursor;
+
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::formats::results::npz;
+use crate::spectral::Modes;
 use crate::{Error, Result};
 
 const FORMAT_VERSION: u8 = 1;
@@ -29,6 +33,12 @@ pub(super) fn decode<T: DeserializeOwned>(state: &[u8]) -> Result<T> {
             "use one version throughout",
         )),
     }
+}
+
+/// The `.npz` without `signal`.
+pub(super) fn modes_state(modes: &Modes) -> Result<Vec<u8>> {
+    let mut bytes = Cursor::new(Vec::new());
+    npz::write(&mut bytes, modes, false).map(|()| bytes.into_inner())
 }
 
 fn damaged(cause: postcard::Error) -> Error {

@@ -9,8 +9,9 @@ use super::request::{Request, Source};
 use super::table::Columns;
 use super::threads::across_cores;
 use crate::coupling::Harmonics;
-use crate::formats::run_dir::write_json_line;
-use crate::formats::{self, ReadOptions, Receiver, input};
+use crate::formats::files::input;
+use crate::formats::results::run_dir::write_json_line;
+use crate::formats::{self, ReadOptions, Receiver};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Archive, Files, Models, Sink, model_warnings, replay_into};
 use crate::spectral::{EpochSignal, EpochTerms, Reduction};
@@ -165,9 +166,9 @@ impl PyProcessor {
     fn push(&mut self, py: Python<'_>, source: Source) -> PyResult<()> {
         let reading = self.reading.clone();
         let understood = py.detach(|| match &source {
-            Source::Held(name, bytes) => formats::read(&bytes[..], name, &reading, self),
-            Source::Path(path) => input::with_file(path, |file| {
-                formats::read(file, &path.display().to_string(), &reading, self)
+            Source::Held(name, bytes) => formats::read(&mut &bytes[..], name, &reading, self),
+            Source::Path(path) => input::with_file(path, |mut file| {
+                formats::read(&mut file, &path.display().to_string(), &reading, self)
             }),
         });
         messages::warn(py, &std::mem::take(&mut self.warnings))?;

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::coupling::Null;
-use crate::formats::{ReadOptions, Unit, read_noise};
+use crate::formats::{ReadOptions, Unit, config, read_noise};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Held, Inputs, Models};
 use crate::stream::{Settings, Weights};
@@ -71,8 +71,8 @@ fn options(json: &str) -> Result<(Settings, ReadOptions)> {
     let null: Option<Null> = word("null").map(|text| text.parse()).transpose()?;
     let weights: Option<Weights> = word("weights").map(|text| text.parse()).transpose()?;
     let unit: Option<Unit> = word("unit").map(|text| text.parse()).transpose()?;
-    let (reading, settings) =
-        all.into_iter().partition(|(key, _)| ["columns", "pulsar", "skip_bad"].contains(&&**key));
+    let of_reading = config::keys(&ReadOptions::default());
+    let (reading, settings) = all.into_iter().partition(|(key, _)| of_reading.contains(key));
     let settings = Settings {
         null: null.unwrap_or_default(),
         weights: weights.unwrap_or_default(),

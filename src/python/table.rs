@@ -13,7 +13,8 @@ use pyo3::types::{PyBytes, PyDict};
 
 use super::messages;
 use crate::Error;
-use crate::formats::{self, atomic};
+use crate::formats::files::atomic;
+use crate::formats::{self};
 use crate::stream::{Cell, Cells, Event};
 
 #[derive(FromPyObject)]
@@ -62,7 +63,7 @@ pub(super) fn arrow_bytes<'py>(
 /// Writes a file of events, once the readers have accepted it.
 #[pyfunction]
 pub(super) fn write_events(py: Python<'_>, name: &str, bytes: &[u8], path: PathBuf) -> PyResult<()> {
-    let understood = formats::read(bytes, name, &Default::default(), &mut Vec::<Event>::new())?;
+    let understood = formats::read(&mut &bytes[..], name, &Default::default(), &mut Vec::<Event>::new())?;
     messages::warn(py, &understood.warnings)?;
     Ok(atomic::write_file(&path, |file| Ok(file.write_all(bytes)?))?)
 }

@@ -11,8 +11,9 @@ use std::path::Path;
 use serde_json::Value;
 
 use self::pack::Packed;
-use crate::formats::input::{text, with_file};
-use crate::formats::run_dir::{FORMAT_VERSION, RECORDS, RUN};
+use crate::formats::files::input::with_file;
+use crate::formats::files::lines::text;
+use crate::formats::results::run_dir::{FORMAT_VERSION, RECORDS, RUN};
 use crate::{Error, Result};
 
 const COMMON: [&str; 6] = [

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
-use rand::{Rng, RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
 use super::Recipe;
+use super::observatories::Observatories;
+use super::random::{Part, generator};
 use super::signals::{self, Waves};
-use super::steps::Observatories;
 use crate::coupling::LIGHT_SPEED_M_S;
 use crate::noise::PowerLaw;
 use crate::posterior::{TEMPLATES, displacements_m};
@@ -20,25 +20,6 @@ use crate::{Name, Result};
 
 /// Times are whole multiples of 10⁻⁹ days, which are short to write.
 const TICK_NS: i64 = DAY_NS / 1_000_000_000;
-
-/// Each part has a stream of random numbers to itself, so adding a signal changes nothing else.
-#[derive(Clone, Copy)]
-pub(super) enum Part {
-    Sky,
-    Roster,
-    Red,
-    Background,
-    Toas,
-    Acceptance,
-    Clock,
-    Planets,
-}
-
-pub(super) fn generator(seed: u64, part: Part) -> ChaCha8Rng {
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    rng.set_stream(part as u64);
-    rng
-}
 
 /// One pulsar of a simulation.
 #[derive(Clone, Debug)]
@@ -149,7 +130,8 @@ impl Simulation {
                 background,
             });
         }
-        simulation.observatories = Observatories::new(recipe, &simulation.pulsars)?;
+        let names: Vec<_> = simulation.pulsars.iter().map(|pulsar| &pulsar.name).collect();
+        simulation.observatories = Observatories::new(recipe, &names)?;
         Ok(simulation)
     }
 

@@ -9,6 +9,8 @@
 //! ```
 
 mod array;
+mod observatories;
+mod random;
 mod recipe;
 mod signals;
 mod skies;

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_distr::UnitSphere;
 use serde::Serialize;
 
-use super::array::{Part, generator};
+use super::random::{Part, generator};
 use crate::sky::{Direction, harmonics};
 
 const GALAXY_LMAX: usize = 10;

@@ -6,7 +6,7 @@ use faer::Mat;
 use rayon::prelude::*;
 
 use super::joint::{Joint, Member};
-use super::{BINARY_GAMMA, Modes, Reduction, Statistics, linalg};
+use super::{BINARY_GAMMA, ChiSquared, Modes, Reduction, Statistics, linalg};
 use crate::noise::PowerLaw;
 use crate::{Name, Result};
 
@@ -27,33 +27,6 @@ const BACKGROUNDS: [f64; 4] = [-14.6, -14.3, -14.0, -20.0];
 /// A louder one, up to this, is told from red noise that every pulsar lacks only by correlations of this S/N.
 const LOUDEST: f64 = -12.0;
 const DETECTION: f64 = 5.0;
-
-/// A sum of squares, and what it should come to.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ChiSquared {
-    pub(crate) value: f64,
-    pub(crate) freedom: f64,
-}
-
-impl Add for ChiSquared {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self { value: self.value + other.value, freedom: self.freedom + other.freedom }
-    }
-}
-
-impl ChiSquared {
-    /// How far out it is, in Gaussian σ: the signed root of the likelihood ratio, with its first correction.
-    pub(crate) fn sigma(self) -> f64 {
-        if self.freedom < 1.0 {
-            return 0.0;
-        }
-        let ratio = (self.value / self.freedom).max(f64::MIN_POSITIVE);
-        let root = (self.freedom * (ratio - 1.0 - ratio.ln())).max(0.0).sqrt();
-        root.copysign(ratio - 1.0) + (2.0 / self.freedom).sqrt() / 3.0
-    }
-}
 
 /// Where a model fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,6 +14,7 @@
 
 mod amplitude;
 mod basis;
+mod chi_squared;
 mod covariance;
 mod epochs;
 mod goodness;
@@ -31,8 +32,9 @@ mod whiten;
 
 use crate::linalg;
 pub use amplitude::AmplitudeLikelihood;
+pub(crate) use chi_squared::ChiSquared;
 pub use epochs::{EpochSignal, EpochTerms};
-pub(crate) use goodness::{Band, ChiSquared, Misfit, fast_misfits, misfits};
+pub(crate) use goodness::{Band, Misfit, fast_misfits, misfits};
 pub use likelihood::Likelihood;
 pub use modes::Modes;
 pub use optimal::OptimalStatistic;

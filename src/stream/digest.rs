@@ -114,9 +114,7 @@ impl EpochBuffer {
     pub(crate) fn add(&mut self, slot: usize, event: Event) {
         let pending = self.of(slot);
         match event {
-            Event::Toa(toa) => {
-                pending.toas.push(toa);
-            }
+            Event::Toa(toa) => pending.toas.push(toa),
             Event::Join(join) => {
                 let step = Step::Join { mjd: join.mjd, weight: join.weight, position: join.position };
                 pending.changes.push((step, join.pulsar));
@@ -192,7 +190,7 @@ impl Pending {
     }
 
     fn activity(&self, pulsar: &Pulsar, registry: &Registry, epoch: i64) -> Result<Option<Activity>> {
-        let (Toas { templates, samples }, grid, noise) = (&self.toas, &registry.grid, &pulsar.noise);
+        let (Toas { templates, samples, .. }, grid, noise) = (&self.toas, &registry.grid, &pulsar.noise);
         let first_toa = samples.first().map(|toa| (toa.mjd, &toa.rest(templates).pulsar));
         let first_change = self.changes.first().map(|(step, name)| (step.mjd(), name));
         let Some((_, name)) = first_toa.into_iter().chain(first_change).min() else {

@@ -7,11 +7,14 @@ mod close;
 use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::HashMap;
-use serde::Serialize;
 
-pub(crate) use self::bulk::Homes;
+use self::bulk::Homes;
+pub(crate) use self::bulk::Routes;
+use super::backlog::Backlog;
 use super::sources::Sources;
-use super::{EpochBuffer, Event, Join, Ledger, Record, Registry, Roster, Settings, Toa};
+use super::{
+    Counts, EpochBuffer, Event, Join, Ledger, Record, Registry, Retractions, Roster, Settings, Shelf, Toa,
+};
 use crate::noise::NoiseBook;
 use crate::sky::Catalogue;
 use crate::time::Mjd;
@@ -30,24 +33,6 @@ pub enum Pace {
     Gathered,
 }
 
-/// What became of the events. It is complete once the processor has finished.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Counts {
-    /// All that were pushed.
-    pub read: u64,
-    /// Those that took effect: all but the following.
-    pub used: u64,
-    /// Repeats of another.
-    pub repeated: u64,
-    /// Left out by a filter, or because their pulsar had left.
-    pub excluded: u64,
-    /// TOAs that a correction or a retraction withdrew.
-    pub withdrawn: u64,
-    /// Refused with an error.
-    pub refused: u64,
-}
-
 /// Turns events into records. Feed it with [`push`](Self::push), and empty it with
 /// [`drain`](Self::drain) and at last [`finish`](Self::finish).
 #[derive(Debug)]
@@ -56,6 +41,10 @@ pub struct Processor {
     pub(crate) roster: Roster,
     pace: Pace,
     ledger: Ledger,
+    retractions: Retractions,
+    backlog: Backlog,
+    /// Where each kind of TOA from the backlog was last filed.
+    homes: Homes,
     sources: Sources,
     joins: HashMap<(usize, Mjd), Join>,
     open: BTreeMap<i64, EpochBuffer>,
@@ -91,6 +80,9 @@ impl Processor {
             roster: Roster::default(),
             pace: Pace::default(),
             ledger: Ledger::default(),
+            retractions: Retractions::default(),
+            backlog: Backlog::default(),
+            homes: Homes::default(),
             sources: Sources::default(),
             joins: HashMap::default(),
             open: BTreeMap::new(),
@@ -110,6 +102,13 @@ impl Processor {
     #[must_use]
     pub fn paced(mut self, pace: Pace) -> Self {
         self.pace = pace;
+        self
+    }
+
+    /// Lets what passes [`crate::limits::HELD_BYTES`] wait outside memory. It comes before any event.
+    pub(crate) fn with_shelves<S: Shelf + Default + 'static>(mut self) -> Self {
+        self.ledger.shelve_on(Box::<S>::default());
+        self.backlog.shelf = Some(Box::<S>::default());
         self
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
-use super::{Atlas, Event, Grid, Settings, Toa, Weights};
+use super::{Atlas, Event, Grid, Selection, Settings, Toa, Weights};
 use crate::name::is_suffixed;
 use crate::noise::{NoiseBook, NoiseModel};
 use crate::sky::Catalogue;
@@ -35,21 +35,18 @@ pub(crate) struct Registry {
     pub(super) sites: Sites,
     /// The places of the rules among `sites` that a backend has fitted.
     sites_met: BTreeSet<usize>,
-    only: BTreeSet<Name>,
-    exclude: BTreeSet<Name>,
+    selection: Selection,
     slots: HashMap<Name, usize>,
     pulsars: Vec<Pulsar>,
 }
 
 impl Registry {
     pub(crate) fn new(settings: Settings, catalogue: Catalogue, noise: NoiseBook) -> Result<Self> {
-        let keys = |names: &[String]| names.iter().map(|name| catalogue.key(name)).collect();
         Ok(Self {
             grid: settings.check()?,
             sites: Sites::new(&settings.backend_source)?,
             sites_met: BTreeSet::new(),
-            only: keys(&settings.only),
-            exclude: keys(&settings.exclude),
+            selection: Selection::new(&settings, &catalogue),
             settings,
             atlas: Atlas::new(catalogue),
             noise,
@@ -94,7 +91,7 @@ impl Registry {
 
     /// The names in `--only` and `--exclude` that no event has used.
     pub(crate) fn unmatched_filters(&self) -> impl Iterator<Item = &Name> {
-        self.only.iter().chain(&self.exclude).filter(|key| !self.slots.contains_key(*key))
+        self.selection.strays(|key| self.slots.contains_key(key))
     }
 
     /// The rules of `--backend-source` that no backend has taken.
@@ -171,8 +168,7 @@ impl Registry {
         let slot = self.slots.get(&key).copied().unwrap_or(self.pulsars.len());
         limits::check_pulsars(slot + 1, name)?;
         if slot == self.pulsars.len() {
-            let selected = (self.only.is_empty() || self.only.contains(&key)) && !self.exclude.contains(&key);
-            self.pulsars.push(self.describe(key.clone(), selected)?);
+            self.pulsars.push(self.describe(key.clone(), self.selection.admits(&key))?);
             self.slots.insert(key, slot);
         }
         self.slots.insert(name.clone(), slot);

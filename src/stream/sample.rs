@@ -13,6 +13,8 @@ const SAME_FREQUENCY: f64 = 1e-5;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sample {
     pub(crate) template: u32,
+    /// Its place among some [`Ids`], from 1; 0 for none.
+    pub(crate) id: u32,
     pub(crate) mjd: Mjd,
     pub(crate) residual_s: f64,
     pub(crate) error_s: f64,
@@ -20,7 +22,39 @@ pub(crate) struct Sample {
     pub(crate) freq_mhz: f64,
 }
 
+impl Toa {
+    /// The TOA without its numbers and its id.
+    pub(crate) fn template(&self) -> Self {
+        self.clone().into_template()
+    }
+
+    #[inline]
+    fn into_template(self) -> Self {
+        Self { mjd: Mjd::from_ns(0), residual_s: 0.0, error_s: 0.0, freq_mhz: None, id: None, ..self }
+    }
+}
+
 impl Sample {
+    /// The numbers of `toa`.
+    #[inline]
+    pub(crate) fn of(toa: &Toa, template: u32) -> Self {
+        let Toa { mjd, residual_s, error_s, freq_mhz, .. } = *toa;
+        Self { template, id: 0, mjd, residual_s, error_s, freq_mhz: freq_mhz.unwrap_or(f64::NAN) }
+    }
+
+    /// Whether both have the same template and numbers.
+    #[inline]
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        let [ours, theirs] =
+            [self, other].map(|toa| (toa.template, toa.mjd, toa.residual_s, toa.error_s, toa.frequency()));
+        ours == theirs
+    }
+
+    #[inline]
+    fn frequency(&self) -> Option<f64> {
+        (!self.freq_mhz.is_nan()).then_some(self.freq_mhz)
+    }
+
     #[inline]
     pub(crate) fn is_possible(&self) -> bool {
         RESIDUALS_S.contains(&self.residual_s)
@@ -34,60 +68,102 @@ impl Sample {
         &templates[self.template as usize]
     }
 
+    /// The TOA, less its id.
     #[inline]
-    pub(crate) fn toa(&self, templates: &[Toa]) -> Toa {
-        let Self { mjd, residual_s, error_s, freq_mhz, .. } = *self;
-        let freq_mhz = (!freq_mhz.is_nan()).then_some(freq_mhz);
-        Toa { mjd, residual_s, error_s, freq_mhz, ..self.rest(templates).clone() }
+    pub(super) fn toa(&self, templates: &[Toa]) -> Toa {
+        let Self { mjd, residual_s, error_s, .. } = *self;
+        Toa { mjd, residual_s, error_s, freq_mhz: self.frequency(), ..self.rest(templates).clone() }
     }
 }
 
-/// Some TOAs.
+/// The ids of some TOAs, end to end.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Toas {
-    /// Their numbers mean nothing.
-    pub(super) templates: Vec<Toa>,
-    pub(super) samples: Vec<Sample>,
+pub(crate) struct Ids {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Ids {
+    /// Adds `id`, and gives its place. The empty text is none.
+    #[inline]
+    pub(crate) fn push(&mut self, id: &str) -> u32 {
+        if id.is_empty() {
+            return 0;
+        }
+        self.text.push_str(id);
+        self.ends.push(self.text.len());
+        self.ends.len() as u32
+    }
+
+    #[inline]
+    pub(super) fn of(&self, sample: &Sample) -> Option<&str> {
+        let place = (sample.id as usize).checked_sub(1)?;
+        Some(&self.text[place.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[place]])
+    }
+}
+
+/// Some TOAs, as readers hand them on and as epochs hold them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Toas {
+    pub(crate) templates: Vec<Toa>,
+    pub(crate) samples: Vec<Sample>,
+    pub(crate) ids: Ids,
 }
 
 impl Toas {
-    /// Adds `toa`, and gives the place of its template.
     #[inline]
-    pub(super) fn push(&mut self, toa: Toa) -> u32 {
-        let Toa { mjd, residual_s, error_s, freq_mhz, .. } = toa;
-        let toa = Toa { mjd: Mjd::from_ns(0), residual_s: 0.0, error_s: 0.0, freq_mhz: None, ..toa };
-        if self.templates.last() != Some(&toa) {
-            self.templates.push(toa);
-        }
-        let template = self.templates.len() as u32 - 1;
-        self.samples.push(Sample {
-            template,
-            mjd,
-            residual_s,
-            error_s,
-            freq_mhz: freq_mhz.unwrap_or(f64::NAN),
-        });
-        template
+    pub(super) fn push(&mut self, toa: Toa) {
+        let (sample, id) = (Sample::of(&toa, 0), self.ids.push(toa.id.as_deref().unwrap_or_default()));
+        let template = self.adopt(toa.into_template());
+        self.samples.push(Sample { template, id, ..sample });
     }
 
-    pub(super) fn whole(&self) -> impl Iterator<Item = Toa> {
-        self.samples.iter().map(|sample| sample.toa(&self.templates))
+    /// Adds a template, and gives its place.
+    #[inline]
+    pub(super) fn adopt(&mut self, template: Toa) -> u32 {
+        if self.templates.last() != Some(&template) {
+            self.templates.push(template);
+        }
+        self.templates.len() as u32 - 1
+    }
+
+    #[inline]
+    pub(crate) fn toa(&self, sample: &Sample) -> Toa {
+        Toa { id: self.ids.of(sample).map(Into::into), ..sample.toa(&self.templates) }
+    }
+
+    pub(crate) fn whole(&self) -> impl Iterator<Item = Toa> {
+        self.samples.iter().map(|sample| self.toa(sample))
+    }
+
+    /// Leaves only the templates.
+    pub(crate) fn clear_rows(&mut self) {
+        self.samples.clear();
+        self.ids.text.clear();
+        self.ids.ends.clear();
     }
 
     pub(super) fn clear(&mut self) {
         self.templates.clear();
-        self.samples.clear();
+        self.clear_rows();
     }
 
     /// Puts them in the order that fixes every sum's rounding, and drops repeats.
     pub(super) fn sort_unique(&mut self) {
-        let Self { templates, samples } = self;
+        let Self { templates, samples, ids } = self;
+        if !samples.is_sorted_by(|a, b| a.mjd <= b.mjd) {
+            samples.sort_unstable_by_key(|sample| sample.mjd);
+        }
         if !samples.is_sorted_by(|a, b| a.mjd < b.mjd) {
             let content = |a: &Sample, b: &Sample| {
-                a.mjd.cmp(&b.mjd).then_with(|| a.toa(templates).content_order(&b.toa(templates)))
+                let rest =
+                    || a.toa(templates).content_order(&b.toa(templates)).then(ids.of(a).cmp(&ids.of(b)));
+                a.mjd.cmp(&b.mjd).then_with(rest)
             };
             let name = |sample: &Sample| &sample.rest(templates).pulsar;
-            samples.sort_unstable_by(|a, b| content(a, b).then_with(|| name(a).cmp(name(b))));
+            for instant in samples.chunk_by_mut(|a, b| a.mjd == b.mjd) {
+                instant.sort_unstable_by(|a, b| content(a, b).then_with(|| name(a).cmp(name(b))));
+            }
             samples.dedup_by(|a, b| content(a, b).is_eq());
         }
         if templates.iter().any(|toa| toa.pulsar != templates[0].pulsar) {

@@ -99,13 +99,21 @@ fn epta_from_three_sources_shuffled_ends_as_replay() {
 
     let feathers: Vec<_> =
         std::fs::read_dir(&epta).unwrap().map(|entry| entry.unwrap().path().display().to_string()).collect();
-    let server = Server::start(
-        &scratch,
-        &["--noise"].into_iter().chain(feathers.iter().map(String::as_str)).collect::<Vec<_>>(),
-    );
+    let noise: Vec<_> = ["--noise"].into_iter().chain(feathers.iter().map(String::as_str)).collect();
+    let server = Server::start(&scratch, &noise);
     for batch in events.chunks(2000) {
         assert_eq!(server.try_post(&batch.join("\n")).json()["accepted"], batch.len());
     }
-    scratch.ok(&["replay", &epta, "--out", "run"]);
+    scratch.write("events.jsonl", events.join("\n"));
+    scratch.ok(&[&["replay", "events.jsonl", "--out", "run"], &noise[..]].concat());
     server.assert_equals_replay(&scratch);
+
+    // Only the step watch minds the sources.
+    scratch.ok(&["replay", &epta, "--out", "released"]);
+    let [sent, released] = ["run", "released"].map(|run| {
+        let mut rows = scratch.table(&format!("{run}/epochs.csv"));
+        rows.iter_mut().for_each(|row| row.retain(|column, _| !column.starts_with("clock_step")));
+        rows
+    });
+    assert!(sent == released);
 }

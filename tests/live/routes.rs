@@ -119,7 +119,7 @@ fn every_documented_route_answers() {
     let server = Server::start(&scratch, &[]);
     server.post(&[with(toa(PULSARS[0], 55_000.0, 0.0), json!({ "source": "a\"b\\" }))]);
     let paths = server.get("/openapi.json").json()["paths"].as_object().unwrap().clone();
-    assert_eq!(paths.len(), 12);
+    assert_eq!(paths.len(), 14);
     for (path, _) in paths.iter().filter(|(_, methods)| methods.get("get").is_some()) {
         assert_eq!(agent().get(format!("{}{path}", server.url)).call().unwrap().status(), 200, "{path}");
     }

@@ -11,8 +11,13 @@ fn sending_twice_counts_once() {
     let server = Server::start(&scratch, &[]);
     let send = ["send", &fixture("array.csv"), "--to", &server.url, "--batch-size", "100", "--source", "sim"];
     assert_mentions(&scratch.ok(&send).stderr, &["accepted, 0 duplicates"]);
-    assert!(scratch.ok(&send).stderr.starts_with("0 events accepted"));
-    scratch.ok(&["replay", &fixture("array.csv"), "--out", "run"]);
+    let table = std::fs::read_to_string(fixture("array.csv")).unwrap();
+    let again = scratch.ok(&[&send[..], &["--json"]].concat());
+    assert!(again.stderr.starts_with("0 events accepted"));
+    let figures: serde_json::Value = serde_json::from_str(&again.stdout).unwrap();
+    assert_eq!(figures["duplicates"], table.lines().count() - 1);
+    scratch.write("sent.csv", table.replace('\n', ",sim\n").replacen(",sim", ",source", 1));
+    scratch.ok(&["replay", "sent.csv", "--out", "run"]);
     server.assert_equals_replay(&scratch);
 }
 

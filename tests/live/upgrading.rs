@@ -61,6 +61,13 @@ fn store_of_release_1_opens_whole() {
     ]);
     server.assert_equals_replay(&scratch);
     assert_eq!(server.try_post(&events).json()["duplicates"], events.lines().count());
+
+    let interface: serde_json::Value =
+        serde_json::from_str(&std::fs::read_to_string(released("interface.json")).unwrap()).unwrap();
+    let routes = interface["routes"].as_array().unwrap().iter().map(|route| route.as_str().unwrap());
+    for route in routes.filter(|route| *route != "/v1/events") {
+        assert_eq!(agent().get(format!("{}{route}", server.url)).call().unwrap().status(), 200, "{route}");
+    }
 }
 
 #[test]

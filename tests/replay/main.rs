@@ -8,6 +8,7 @@ mod binary_tables;
 mod cleaning;
 mod closed_forms;
 mod command;
+mod figures;
 mod long_tables;
 mod manual;
 mod positions;

@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
 use super::{Api, Refusal};
-use crate::formats::input;
+use crate::formats::files::{input, lines};
 use crate::live::source_name;
 use crate::{Error, Name, Result};
 
@@ -33,7 +33,7 @@ impl Tokens {
         let help = "write one token to a line, such as from `openssl rand -hex 24`, and after it any source that it is bound to";
         input::with_file(path, |file| {
             let mut tokens: Vec<(String, Grant)> = Vec::new();
-            for (line, number) in input::text(file)?.lines().map(str::trim).zip(1..) {
+            for (line, number) in lines::text(file)?.lines().map(str::trim).zip(1..) {
                 if line.is_empty() || line.starts_with('#') {
                     continue;
                 }

@@ -21,7 +21,6 @@ use tokio::sync::{Semaphore, watch};
 
 pub(crate) use self::guard::Tokens;
 use self::refusal::Refusal;
-use super::Server;
 use super::writer::Handle;
 use crate::coupling::Harmonics;
 use crate::formats::ReadOptions;
@@ -55,18 +54,19 @@ pub(super) struct Api {
 impl Api {
     pub(super) fn new(
         handle: Handle,
-        server: &Server,
+        (settings, reading): (&Settings, &ReadOptions),
+        (dashboard, reads_stream): (&str, bool),
         tokens: watch::Receiver<Option<Tokens>>,
         stopping: watch::Receiver<bool>,
     ) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
             handle,
-            settings: server.setup.settings.clone(),
-            harmonics: server.setup.settings.check()?.harmonics,
-            reading: server.reading.clone(),
+            settings: settings.clone(),
+            harmonics: settings.check()?.harmonics,
+            reading: reading.clone(),
             tokens,
-            dashboard: server.dashboard.clone(),
-            reads_stream: server.nats.is_some(),
+            dashboard: dashboard.to_owned(),
+            reads_stream,
             started: super::now(),
             room: post::Room::default(),
             counters: status::Counters::default(),

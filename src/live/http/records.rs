@@ -19,7 +19,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::{Api, Refusal};
 use crate::coupling::Harmonics;
-use crate::formats::csv_out;
+use crate::formats::tables::csv_out;
 use crate::live::store::eras;
 use crate::live::store::records::{self, Rendered, Revision};
 use crate::live::{refresh, state};
@@ -219,7 +219,7 @@ pub(super) async fn stream(
     let place = move |db: &Connection| match last_id {
         Some(id) => eras::sequence(db, i64::max(id, 0)),
         // The query may also give the `sequence` of the status.
-        None if given <= records::last_sequence(db)? => Ok(Some(given)),
+        None if given <= eras::last_sequence(db)? => Ok(Some(given)),
         None => eras::sequence(db, given),
     };
     // An id that this store did not give is from another, such as before a restore: all of this one is news.

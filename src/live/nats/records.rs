@@ -13,7 +13,8 @@ use crate::Result;
 use crate::live::engine::Engine;
 use crate::live::health::Duty;
 use crate::live::now;
-use crate::live::store::records::{Revision, last_sequence};
+use crate::live::store::eras::last_sequence;
+use crate::live::store::records::Revision;
 use crate::live::store::{META, eras};
 
 /// The header that holds a revision's id.

@@ -78,12 +78,12 @@ impl Sender {
     /// Reads one file.
     fn read(
         &self,
-        bytes: impl Read,
+        mut bytes: impl Read,
         name: &str,
         take: impl FnMut(Outgoing) -> Result<()>,
     ) -> Result<Understood> {
         let mut receiver = Completing { sender: self, file: name.into(), warnings: Vec::new(), take };
-        let understood = formats::read(bytes, name, &self.inputs.reading, &mut receiver)?;
+        let understood = formats::read(&mut bytes, name, &self.inputs.reading, &mut receiver)?;
         receiver.warnings.extend(understood.warnings.iter().map(|warning| format!("{name}: {warning}")));
         Ok(Understood { warnings: receiver.warnings, ..understood })
     }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::link::{Attempt, Link};
-use crate::formats::events_out;
+use crate::formats::events::events_out;
 use crate::live::batch::Receipt;
 use crate::live::nats::PAYLOAD_BYTES;
 use crate::live::parcel::{Amendment, LABEL_BYTES, Label, Order};

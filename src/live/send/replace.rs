@@ -8,7 +8,7 @@ use super::{Outbox, Sender};
 use crate::Result;
 use crate::live::now;
 use crate::live::parcel::Order;
-use crate::stream::{Event, Ledger};
+use crate::stream::{Event, Ledger, Retractions, Toa};
 
 impl Sender {
     /// Swaps each pulsar's series for this one, under a higher version.
@@ -40,29 +40,35 @@ impl Sender {
     }
 
     /// The events, less the TOAs that others among them correct or retract.
-    fn standing(&self, mut events: Vec<Outgoing>) -> Result<Vec<Outgoing>> {
-        let mut ledger = Ledger::default();
+    fn standing(&self, events: Vec<Outgoing>) -> Result<Vec<Outgoing>> {
+        let (mut ledger, mut retractions) = (Ledger::default(), Retractions::default());
         for Outgoing { event, file, line } in &events {
             let key = event.pulsar().map(|pulsar| self.catalogue.key(pulsar));
             match (event, key) {
-                (Event::Retract(retract), key) => drop(ledger.retract(retract, key)),
-                (Event::Toa(toa), Some(key)) => {
-                    if let Some(id) = &toa.id
-                        && !ledger.repeats(&key, toa, id).map_err(|error| error.moved_to(file, *line))?
-                    {
-                        ledger.insert(key, toa.clone(), id.clone(), 0);
+                (Event::Retract(retract), key) => drop(retractions.retract(retract, key)),
+                (Event::Toa(toa @ Toa { id: Some(id), .. }), Some(key)) => {
+                    let history = ledger.history(&toa.source, id)?;
+                    if !history.repeats(&key, toa, id).map_err(|error| error.moved_to(file, *line))? {
+                        ledger.insert(&history, &key, toa, id)?;
                     }
                 }
                 _ => {}
             }
         }
-        events.retain(|outgoing| {
-            let Event::Toa(toa) = &outgoing.event else { return true };
-            let latest = toa.id.as_ref().and_then(|id| ledger.latest(&toa.source, id));
-            latest.is_none_or(|(_, latest)| latest.version == toa.version)
-                && !ledger.is_retracted(&self.catalogue.key(&toa.pulsar), toa)
-        });
-        Ok(events)
+        let mut standing = Vec::with_capacity(events.len());
+        for outgoing in events {
+            if let Event::Toa(toa) = &outgoing.event {
+                let history = toa.id.as_ref().map(|id| ledger.history(&toa.source, id)).transpose()?;
+                let latest = history.as_ref().and_then(|history| history.latest());
+                if latest.is_some_and(|(_, latest)| latest.version != toa.version)
+                    || retractions.is_retracted(&self.catalogue.key(&toa.pulsar), toa)
+                {
+                    continue;
+                }
+            }
+            standing.push(outgoing);
+        }
+        Ok(standing)
     }
 
     /// Takes these very events out of the server's log.

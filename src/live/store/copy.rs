@@ -7,10 +7,9 @@ use std::time::SystemTime;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, OpenFlags};
 
-use super::file::{beside, check_files, read_only, snapshot, version};
+use super::file::{beside, check_files, copy, read_only, snapshot, version};
 use super::log::{self, ALL_TIME, Scan};
 use super::{META, parcels, rejected};
-use crate::formats::atomic::Staging;
 use crate::live::setup::{Additions, Setup};
 use crate::stream::Event;
 use crate::{Error, Result};
@@ -100,15 +99,5 @@ pub(crate) fn backup(store: &Path, to: &Path) -> Result<()> {
         return Err(Error::invalid("a server has used this store", help).in_file(to.display()));
     }
     stored.db.execute_batch("COMMIT")?;
-    write(&stored.db, to, || stored.check_undisturbed())
-}
-
-/// Copies the database of `db` to `to`, if `confirm` still allows it once all is read.
-pub(super) fn write(db: &Connection, to: &Path, confirm: impl FnOnce() -> Result<()>) -> Result<()> {
-    let (staging, name) = Staging::for_file(to)?;
-    let aside = std::path::absolute(staging.aside().join(name))?;
-    db.execute("VACUUM INTO CAST(? AS TEXT)", [aside.as_os_str().as_encoded_bytes()])
-        .map_err(|cause| Error::from(cause).in_file(to.display()))?;
-    confirm()?;
-    staging.commit(&[])
+    copy(&stored.db, to, || stored.check_undisturbed())
 }

@@ -5,8 +5,13 @@
 
 use rusqlite::{Connection, OptionalExtension};
 
-use super::records::last_sequence;
 use crate::Result;
+
+pub(in crate::live) fn last_sequence(db: &Connection) -> Result<i64> {
+    Ok(db
+        .prepare_cached("SELECT coalesce(max(sequence), 0) FROM records")?
+        .query_row([], |row| row.get(0))?)
+}
 
 /// Starts the range of this run.
 pub(in crate::live) fn begin(db: &Connection, now: f64) -> Result<()> {

@@ -9,8 +9,7 @@ use std::time::Duration;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE as NO_CHECKPOINT_ON_CLOSE;
 use rusqlite::{Connection, OpenFlags};
 
-use super::copy;
-use crate::formats::atomic::resolved;
+use crate::formats::files::atomic::{Staging, resolved};
 use crate::{Error, ErrorKind, Result};
 
 const FORMAT_VERSION: i32 = 2;
@@ -233,9 +232,19 @@ impl StoreFile {
             db.execute_batch("PRAGMA wal_checkpoint(FULL)")?;
             store.clone()
         } else {
-            let copy = beside(store, &format!(".rescued-{now:.0}"));
-            copy::write(db, &copy, || Ok(())).map(|()| copy)?
+            let rescued = beside(store, &format!(".rescued-{now:.0}"));
+            copy(db, &rescued, || Ok(())).map(|()| rescued)?
         };
         Ok(format!("all that was acknowledged is in {}", kept.display()))
     }
+}
+
+/// Copies the database of `db` to `to`, if `confirm` still allows it once all is read.
+pub(super) fn copy(db: &Connection, to: &Path, confirm: impl FnOnce() -> Result<()>) -> Result<()> {
+    let (staging, name) = Staging::for_file(to)?;
+    let aside = std::path::absolute(staging.aside().join(name))?;
+    db.execute("VACUUM INTO CAST(? AS TEXT)", [aside.as_os_str().as_encoded_bytes()])
+        .map_err(|cause| Error::from(cause).in_file(to.display()))?;
+    confirm()?;
+    staging.commit(&[])
 }

@@ -105,6 +105,10 @@ impl ByEpoch {
         data.map(|data| postcard::from_bytes(&data).map_err(undecodable)).transpose()
     }
 
+    pub(super) fn has(self, db: &Connection, epoch: i64) -> Result<bool> {
+        Ok(db.prepare_cached(&format!("SELECT 1 FROM {} WHERE epoch = ?", self.0))?.exists([epoch])?)
+    }
+
     /// Stores `value`, and says whether that changed anything.
     pub(super) fn put(self, db: &Connection, epoch: i64, value: &impl Serialize) -> Result<bool> {
         let sql = format!(

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::eras;
 use crate::Result;
-use crate::formats::csv_out;
+use crate::formats::tables::csv_out;
 use crate::stream::Record;
 
 /// A record as it is stored and served.
@@ -118,12 +118,6 @@ pub(in crate::live) fn alerts_under(db: &Connection, prefix: &str) -> Result<Vec
         Ok((row.get(0)?, serde_json::from_str(&row.get::<_, String>(1)?).map_err(std::io::Error::from)?))
     };
     db.prepare_cached(sql)?.query_and_then([prefix], alert)?.collect()
-}
-
-pub(in crate::live) fn last_sequence(db: &Connection) -> Result<i64> {
-    Ok(db
-        .prepare_cached("SELECT coalesce(max(sequence), 0) FROM records")?
-        .query_row([], |row| row.get(0))?)
 }
 
 /// One revision, as it goes to subscribers.

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use crate::formats::input::with_file;
-use crate::formats::run_dir::RUN;
+use crate::formats::files::input::with_file;
+use crate::formats::results::run_dir::RUN;
 use crate::formats::{Listed, read_pulsars};
 use crate::pipeline::{Archive, Files, Inputs, Models, Sink, some_of};
 use crate::planning::{Array, EpochTally};
 use crate::sky::{Catalogue, position_from_name};
-use crate::stream::{Cells, Member, Record, Settings, Weights, median};
+use crate::stream::{Cells, Member, Record, Selection, Settings, Weights, median};
 use crate::{Error, Name, Result, limits};
 
 pub(super) struct Subject {
@@ -130,18 +130,14 @@ impl Subject {
         if !inputs.noise.is_empty() || settings.from_mjd.or(settings.to_mjd).is_some() {
             warnings.push("--noise, --from-mjd and --to-mjd do nothing to a list of pulsars".to_owned());
         }
-        let keys = |names: &[String]| names.iter().map(|name| catalogue.key(name)).collect::<BTreeSet<_>>();
-        let (only, exclude) = (keys(&settings.only), keys(&settings.exclude));
+        let selection = Selection::new(settings, &catalogue);
         let known: BTreeSet<_> = listed.iter().map(|(pulsar, _)| catalogue.key(&pulsar.name)).collect();
-        let unknown: Vec<_> = only.union(&exclude).filter(|key| !known.contains(*key)).collect();
+        let unknown: Vec<_> = selection.strays(|key| known.contains(key)).collect();
         if !unknown.is_empty() {
             warnings
                 .push(format!("--only or --exclude names a pulsar that is not listed: {}", some_of(unknown)));
         }
-        listed.retain(|(pulsar, _)| {
-            let key = catalogue.key(&pulsar.name);
-            (only.is_empty() || only.contains(&key)) && !exclude.contains(&key)
-        });
+        listed.retain(|(pulsar, _)| selection.admits(&catalogue.key(&pulsar.name)));
         if settings.weights == Weights::Equal {
             listed.iter_mut().for_each(|(pulsar, _)| pulsar.weight = None);
         }

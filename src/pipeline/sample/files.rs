@@ -4,9 +4,9 @@ use std::io::Write;
 
 use super::Analysis;
 use crate::Result;
-use crate::formats::atomic::Staging;
-use crate::formats::csv_out::{write_number, write_table};
-use crate::formats::run_dir::write_json;
+use crate::formats::files::atomic::Staging;
+use crate::formats::results::run_dir::write_json;
+use crate::formats::tables::csv_out::{write_number, write_table};
 use crate::pipeline::refit::push_errors;
 use crate::posterior::{Draws, Model};
 use crate::report::posterior_page;

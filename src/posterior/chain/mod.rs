@@ -2,6 +2,7 @@
 
 mod background;
 mod modes;
+mod proposals;
 mod red;
 mod slice;
 mod tuning;

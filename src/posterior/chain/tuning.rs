@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::red::Proposals;
+use super::proposals::Proposals;
 use crate::posterior::Model;
 use crate::spectral::Spectrum;
 

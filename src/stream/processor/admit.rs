@@ -1,7 +1,8 @@
 //! Checks each event against what has closed, and files it with its epoch.
 
 use super::{Pace, Processor};
-use crate::stream::{Event, Join, Retract, Toa, rival_joins};
+use crate::stream::shelf::Packed;
+use crate::stream::{Event, Join, Retract, Sample, Toa, rival_joins};
 use crate::time::Mjd;
 use crate::{Error, ErrorKind, Name, Result};
 
@@ -60,6 +61,11 @@ impl Processor {
                     *earliest = toa.clone();
                 }
             }
+            Event::Toa(toa) if kept && self.pace == Pace::Gathered => {
+                let sample =
+                    Sample::of(toa, self.ledger.kinds.place(&self.registry.pulsars()[slot].key, toa));
+                return self.backlog.add(epoch, Packed { sample, id: &[] }).map(|()| true);
+            }
             Event::Join(join) if kept => self.note_join(slot, join)?,
             _ => {}
         }
@@ -71,33 +77,33 @@ impl Processor {
 
     /// A TOA with an id goes in the ledger even if filtered out, since it may correct one that is not.
     fn file_version(&mut self, key: Name, toa: &Toa, id: &Name, kept: bool) -> Result<()> {
-        if self.ledger.repeats(&key, toa, id)? {
+        let history = self.ledger.history(&toa.source, id)?;
+        let (epoch, latest) = (self.registry.grid.epoch(toa.mjd), history.latest().map(|(_, latest)| latest));
+        let is_idle_copy = |latest: &Toa| {
+            latest.version == toa.version
+                && toa.mjd < self.closed_before
+                && self.adds_nothing(&key, toa, latest)
+        };
+        if history.repeats(&key, toa, id)? || latest.is_some_and(is_idle_copy) {
             self.counts.repeated += 1;
             return Ok(());
         }
-        let epoch = self.registry.grid.epoch(toa.mjd);
-        let latest = self.ledger.latest(&toa.source, id);
-        let is_copy = latest.is_some_and(|(_, latest)| latest.version == toa.version);
-        if is_copy && toa.mjd < self.closed_before && self.adds_nothing(&key, toa, id) {
-            self.counts.repeated += 1;
-            return Ok(());
-        }
-        if latest.is_none_or(|(_, latest)| latest.version <= toa.version) {
-            latest.map_or(Ok(()), |(_, latest)| self.check_open(latest.mjd))?;
+        let stands = latest.is_none_or(|latest| latest.version <= toa.version);
+        if stands {
+            latest.map_or(Ok(()), |latest| self.check_open(latest.mjd))?;
             self.check_open(toa.mjd)?;
         }
         if kept {
             self.widen(epoch)?;
         }
-        self.ledger.insert(key, toa.clone(), id.clone(), epoch);
-        Ok(())
+        let sample = self.ledger.insert(&history, &key, toa, id)?;
+        if stands { self.backlog.add(epoch, Packed { sample, id: id.as_bytes() }) } else { Ok(()) }
     }
 
-    /// Whether another copy of the TOA with `id` leaves its pulsar's name and position as they are.
-    fn adds_nothing(&self, key: &Name, copy: &Toa, id: &Name) -> bool {
+    /// Whether another copy of `latest` leaves its pulsar's name and position as they are.
+    fn adds_nothing(&self, key: &Name, copy: &Toa, latest: &Toa) -> bool {
         let known = self.registry.atlas.on_toa(key);
-        self.ledger.latest(&copy.source, id).is_some_and(|(_, toa)| toa.pulsar <= copy.pulsar)
-            && copy.position.is_none_or(|position| known == Some(position))
+        latest.pulsar <= copy.pulsar && copy.position.is_none_or(|position| known == Some(position))
     }
 
     fn note_join(&mut self, slot: usize, join: &Join) -> Result<()> {
@@ -116,9 +122,9 @@ impl Processor {
         let slot = retract.pulsar.as_ref().map(|pulsar| self.registry.slot(pulsar)).transpose()?;
         let reaches = |version: u32| i64::from(version) < retract.floor();
         if let Some(id) = &retract.id {
-            if let Some((key, toa)) = self.ledger.latest(&retract.source, id)
+            if let Some((key, toa)) = self.ledger.history(&retract.source, id)?.latest()
                 && reaches(toa.version)
-                && !self.ledger.is_retracted(key, toa)
+                && !self.retractions.is_retracted(key, toa)
             {
                 self.check_open(toa.mjd)?;
             }
@@ -131,7 +137,7 @@ impl Processor {
             return Err(self.closed("the retraction withdraws TOAs"));
         }
         let key = slot.map(|slot| self.registry.pulsars()[slot].key.clone());
-        self.counts.repeated += u64::from(!self.ledger.retract(retract, key));
+        self.counts.repeated += u64::from(!self.retractions.retract(retract, key));
         Ok(())
     }
 

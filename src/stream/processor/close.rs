@@ -41,17 +41,19 @@ impl Processor {
     }
 
     pub(super) fn first_open(&self) -> Option<i64> {
-        self.open.keys().next().copied().into_iter().chain(self.ledger.first_open()).min()
+        self.open.keys().next().copied().into_iter().chain(self.backlog.first()).min()
     }
 
     /// The events of `epoch` that stand, with or without ids.
     pub(super) fn take_epoch(&mut self, epoch: i64) -> Result<EpochBuffer> {
-        let mut buffer = self.open.remove(&epoch).unwrap_or_default();
-        for toa in self.ledger.close(epoch) {
-            if self.registry.grid.epoch(toa.mjd) == epoch {
-                buffer.add(self.registry.slot(&toa.pulsar)?, toa.into());
+        let mut buffer = self.open.remove(&epoch).unwrap_or_else(|| std::mem::take(&mut self.spare));
+        self.backlog.close(epoch, |toa| {
+            if !self.ledger.is_superseded(toa.sample.id) {
+                let (templates, slot) =
+                    (&self.ledger.kinds.templates, |toa: &Toa| self.registry.known_slot(&toa.pulsar));
+                self.homes.file((&toa.sample, toa.id(), templates), (&mut buffer, epoch), slot);
             }
-        }
+        })?;
         for (slot, toas) in buffer.toas_mut() {
             self.settle(slot, toas)?;
         }
@@ -66,7 +68,7 @@ impl Processor {
         });
         for ((slot, ..), toa) in due {
             let pulsar = &self.registry.pulsars()[slot];
-            if pulsar.selected && !self.ledger.is_retracted(&pulsar.key, &toa) {
+            if pulsar.selected && !self.retractions.is_retracted(&pulsar.key, &toa) {
                 self.rely_on(slot, &toa)?;
             }
         }
@@ -100,12 +102,12 @@ impl Processor {
     }
 
     /// Leaves only the TOAs that stand and that the filters keep.
-    fn settle(&mut self, slot: usize, Toas { templates, samples: toas }: &mut Toas) -> Result<()> {
+    fn settle(&mut self, slot: usize, Toas { templates, samples: toas, ids }: &mut Toas) -> Result<()> {
         let template = |toa: &Sample| toa.rest(templates);
         let (pulsar, grid) = (&self.registry.pulsars()[slot], self.registry.grid);
         let (selected, held) = (pulsar.selected, toas.len());
-        if self.ledger.has_retractions() {
-            toas.retain(|toa| !self.ledger.is_retracted(&pulsar.key, template(toa)));
+        if !self.retractions.is_empty() {
+            toas.retain(|toa| !self.retractions.reaches(&pulsar.key, template(toa), ids.of(toa)));
         }
         let standing = toas.len();
         let origin = |toa: &Sample| (template(toa).position, template(toa).version, &template(toa).source);

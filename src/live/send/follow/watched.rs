@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hasher};
 use std::path::Path;
 use std::time::{Duration, Instant, SystemTime};
 
-use crate::formats::events_out;
+use crate::formats::events::events_out;
 use crate::live::send::Sender;
 use crate::live::send::outbox::Outgoing;
 use crate::{Error, Result};

@@ -1,0 +1,100 @@
+//! Events: tells the formats apart, and sends each one's to a receiver.
+//!
+//! Every reader gathers TOAs in a [`batch::Batcher`]. A row whose names are new, another kind of event, or a row
+//! at fault goes to the [`parser::RowParser`] alone.
+
+mod batch;
+mod columnar;
+mod decoding;
+mod enterprise;
+pub(crate) mod events_out;
+mod hdf5;
+mod ipc;
+mod json;
+mod json_rows;
+mod parquet;
+mod parquet_pages;
+mod parser;
+mod reading;
+mod scan;
+mod table;
+mod table_rows;
+mod typed_rows;
+mod words;
+
+use std::io::Read;
+
+pub(super) use self::ipc::FILE_MAGIC as FEATHER_MAGIC;
+use self::reading::Reading;
+pub(crate) use self::reading::{Receiver, Understood};
+use super::files::input;
+use super::files::lines::Lines;
+use super::tables::ReadOptions;
+use super::tables::header::tim_file;
+use crate::stream::Event;
+use crate::{Error, Result, limits};
+
+/// Reads the file called `name`. An error about a whole pulsar is left for the caller to place.
+pub(crate) fn read(
+    bytes: &mut dyn Read,
+    name: &str,
+    options: &ReadOptions,
+    receiver: &mut dyn Receiver,
+) -> Result<Understood> {
+    let mut reading = Reading::new(name, options, receiver);
+    match dispatch(bytes, &mut reading) {
+        Ok(()) => Ok(reading.finish()),
+        Err(error) => Err(error.placed(|error| error.in_file(name))),
+    }
+}
+
+fn dispatch(bytes: &mut dyn Read, reading: &mut Reading) -> Result<()> {
+    if reading.name.trim_end_matches(".gz").to_lowercase().ends_with(".tim") {
+        return Err(tim_file());
+    }
+    let opened = input::open(bytes)?;
+    let (gzipped, most) = (opened.gzipped, reading.receiver.most_bytes());
+    match opened.magic[..] {
+        [b'A', b'R', b'R', b'O', b'W', b'1'] | [0xff, 0xff, 0xff, 0xff, ..] => {
+            ipc::read(opened.whole(most)?, reading)?
+        }
+        [b'P', b'A', b'R', b'1', ..] => parquet::read(opened.whole(most)?, reading)?,
+        _ if opened.magic == hdf5::MAGIC => hdf5::read(opened.whole(most)?, reading)?,
+        [b'F', b'E', b'A', b'1', ..] => {
+            return Err(Error::invalid(
+                "this is Feather version 1",
+                "save it again with pyarrow, as version 2",
+            ));
+        }
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            return Err(Error::invalid(
+                "this is a workbook or a zip archive",
+                "save the sheet as CSV, or unpack it",
+            ));
+        }
+        _ => {
+            let mut lines = Lines::new(opened);
+            lines.most_above_header = most.map_or(usize::MAX, |_| limits::ABOVE_HEADER_BYTES);
+            let encoding = lines.encoding;
+            match lines.ahead()? {
+                [b'[', second, ..] if !second.is_ascii_alphabetic() => {
+                    json::read_array(&lines.rest()?, reading)?
+                }
+                [b'{', b'"' | b' ' | b'\t' | b'\r' | b'\n' | b'}', ..] => json::read_lines(lines, reading)?,
+                _ => table::read(lines, reading)?,
+            }
+            reading.understood.format += &format!(", {encoding}");
+        }
+    }
+    if gzipped {
+        reading.understood.format += ", gzip";
+    }
+    Ok(())
+}
+
+/// The events in `bytes`, in any format that `replay` reads. `name` is the file's, for messages.
+pub fn read_events(mut bytes: impl Read, name: &str, options: &ReadOptions) -> Result<Vec<Event>> {
+    let mut events = Vec::new();
+    read(&mut bytes, name, options, &mut events)?;
+    Ok(events)
+}

@@ -1,0 +1,7 @@
+//! Bytes on their way in and out, whatever they mean.
+
+pub(crate) mod atomic;
+pub(crate) mod hash;
+pub(crate) mod input;
+pub(crate) mod lines;
+pub(crate) mod scratch;

@@ -1,0 +1,5 @@
+//! What the commands write for later use.
+
+pub(crate) mod npz;
+mod parquet_out;
+pub(crate) mod run_dir;

@@ -1,0 +1,81 @@
+//! Priors, and how they are asked for.
+
+use std::f64::consts::LN_10;
+use std::fmt;
+use std::str::FromStr;
+
+use crate::{Error, Result};
+
+/// A prior that is flat between its ends, or holds a value fixed if they are equal.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub(crate) struct Prior {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
+    /// Whether it is flat in 10ˣ instead, as upper limits want.
+    pub(crate) linear: bool,
+}
+
+impl Prior {
+    pub(crate) fn is_fixed(&self) -> bool {
+        self.low == self.high
+    }
+
+    pub(crate) fn holds(&self, value: f64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+
+    /// The derivative of the density's logarithm.
+    pub(crate) fn slope(&self) -> f64 {
+        if self.linear { LN_10 } else { 0.0 }
+    }
+
+    pub(crate) fn log_density(&self, value: f64) -> f64 {
+        match (self.holds(value), self.is_fixed(), self.linear) {
+            (false, ..) => f64::NEG_INFINITY,
+            (true, true, _) => 0.0,
+            (true, false, false) => -(self.high - self.low).ln(),
+            (true, false, true) => {
+                LN_10 * value + (LN_10 / (10f64.powf(self.high) - 10f64.powf(self.low))).ln()
+            }
+        }
+    }
+
+    /// The value that is this `share` of the way between the ends.
+    pub(crate) fn across(&self, share: f64) -> f64 {
+        self.low + share * (self.high - self.low)
+    }
+}
+
+/// One `--prior`: `NAME=LOW,HIGH`, `NAME=LOW,HIGH,linear` or `NAME=VALUE`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct PriorChoice {
+    pub(super) name: String,
+    pub(super) prior: Prior,
+}
+
+impl FromStr for PriorChoice {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let help =
+            "write it as gw_log10_A=-17,-13, with `,linear` after for one flat in A, or as gw_gamma=4.33";
+        let read = || {
+            let (name, values) = text.rsplit_once('=')?;
+            let values = values.replace('\u{2212}', "-");
+            let mut values: Vec<_> = values.split([',', ':']).map(str::trim).collect();
+            let linear = values.pop_if(|last| *last == "linear").is_some();
+            let values: Vec<f64> = values.iter().map(|value| value.parse().ok()).collect::<Option<_>>()?;
+            let (low, high) = (*values.first()?, *values.last()?);
+            (values.len() <= 2 && low <= high)
+                .then(|| Self { name: name.trim().to_owned(), prior: Prior { low, high, linear } })
+        };
+        read().ok_or_else(|| Error::value("--prior", text, "which is not a name with a rising range", help))
+    }
+}
+
+impl fmt::Display for PriorChoice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Prior { low, high, linear } = self.prior;
+        write!(f, "{}={low},{high}{}", self.name, if linear { ",linear" } else { "" })
+    }
+}

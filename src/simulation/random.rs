@@ -1,0 +1,23 @@
+//! The streams of random numbers.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+/// Each part has a stream of random numbers to itself, so adding a signal changes nothing else.
+#[derive(Clone, Copy)]
+pub(super) enum Part {
+    Sky,
+    Roster,
+    Red,
+    Background,
+    Toas,
+    Acceptance,
+    Clock,
+    Planets,
+}
+
+pub(super) fn generator(seed: u64, part: Part) -> ChaCha8Rng {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    rng.set_stream(part as u64);
+    rng
+}

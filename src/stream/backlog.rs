@@ -1,0 +1,76 @@
+//! The TOAs of open epochs that came with ids or in no order.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+
+use super::shelf::{Packed, Shelf};
+use crate::{Result, limits};
+
+#[derive(Debug, Default)]
+struct Pile {
+    held: Vec<u8>,
+    /// Where each earlier part is on the shelf, and its length.
+    shelved: Vec<(u64, usize)>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Backlog {
+    pub(super) shelf: Option<Box<dyn Shelf>>,
+    piles: HashMap<i64, Pile>,
+    epochs: BTreeSet<i64>,
+    held_bytes: usize,
+}
+
+impl Backlog {
+    #[inline]
+    pub(super) fn add(&mut self, epoch: i64, toa: Packed) -> Result<()> {
+        let pile = self.piles.entry(epoch).or_insert_with(|| {
+            self.epochs.insert(epoch);
+            Pile::default()
+        });
+        let before = pile.held.len();
+        toa.write(&mut pile.held);
+        self.held_bytes += pile.held.len() - before;
+        if self.held_bytes > limits::HELD_BYTES && self.shelf.is_some() { self.spill() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn spill(&mut self) -> Result<()> {
+        let Some(shelf) = &mut self.shelf else { return Ok(()) };
+        for pile in self.piles.values_mut() {
+            let length = pile.held.len();
+            if length > 0 {
+                pile.shelved.push((shelf.put(&pile.held)?, length));
+            }
+            // Memory is kept for the epochs that are still filling.
+            pile.held.clear();
+            pile.held.shrink_to(length + length / 4);
+        }
+        self.held_bytes = 0;
+        Ok(())
+    }
+
+    pub(super) fn first(&self) -> Option<i64> {
+        self.epochs.first().copied()
+    }
+
+    /// Gives `take` the TOAs of `epoch`, and forgets them.
+    pub(super) fn close(&mut self, epoch: i64, mut take: impl FnMut(Packed)) -> Result<()> {
+        let Some(Pile { held, shelved }) = self.piles.remove(&epoch) else { return Ok(()) };
+        self.epochs.remove(&epoch);
+        self.held_bytes -= held.len();
+        let mut take_all =
+            |mut bytes: &[u8]| std::iter::from_fn(|| Packed::read(&mut bytes)).for_each(&mut take);
+        if let Some(shelf) = &mut self.shelf {
+            let mut part = Vec::new();
+            for (offset, length) in shelved {
+                part.resize(length, 0);
+                shelf.get(offset, &mut part)?;
+                take_all(&part);
+            }
+        }
+        take_all(&held);
+        Ok(())
+    }
+}
