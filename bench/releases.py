@@ -25,7 +25,7 @@ class Release:
 
     def toas(self, noise_file: Path) -> pd.DataFrame:
         """Every TOA in time order. The noise that the files hold goes to `noise_file`."""
-        tables, noise = [], {}
+        tables, noise = [], dict[str, float]()
         for path in sorted(self.folder.glob("*.feather")):
             table = feather.read_table(path, ["toas", "residuals", "toaerrs", "freqs", "backend_flags"])
             about = json.loads(table.schema.metadata[b"json"])

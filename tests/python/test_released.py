@@ -54,8 +54,7 @@ def test_run_gets_a_report_and_comes_out_again(released, tmp_path):
 
 def test_plan_comes_out_again(released, tmp_path):
     then = json.loads((released / "plan.json").read_text())
-    inputs = (released / "array.csv", "--noise", released / "array.noise.json")
-    assert command("plan", *inputs, "--out", tmp_path).returncode == 0
+    assert command("plan", released / "array.csv", "--out", tmp_path).returncode == 0
     now = json.loads((tmp_path / "plan.json").read_text())
     assert then.keys() <= now.keys() and then["settings"].items() <= now["settings"].items()
     assert now["present"] == pytest.approx(then["present"])
