@@ -21,12 +21,12 @@ pub enum ErrorKind {
     Underdetermined,
     /// An input is past one of the stated limits.
     Limit,
-    /// The sender's token does not allow it.
-    Forbidden,
     /// The operating system, a store or a peer failed.
     Io,
     /// The reader of our output went away.
     BrokenPipe,
+    /// The sender's token does not allow it.
+    Forbidden,
 }
 
 /// A failure, with its place in the input and its remedy where they are known.
