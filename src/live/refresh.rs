@@ -18,7 +18,7 @@ pub(super) fn refresh(
     thresholds: &Thresholds,
     now: f64,
 ) -> Result<Vec<Alert>> {
-    let mut due = redigest(db, state)?;
+    let (carried, mut due) = (state.carried.take(), redigest(db, state)?);
     let (old, new) = (state.progress.tail, tail(db, state)?);
     let span = DIGESTS.first(db)?.zip(new).filter(|(first, (last, _))| first <= last);
     let Some((first, (last, horizon))) = span else {
@@ -40,8 +40,7 @@ pub(super) fn refresh(
         due.extend(first..=last);
     }
     let mut due: BTreeSet<i64> = due.into_iter().map(|epoch| epoch.max(first)).collect();
-    // A roster in memory has the step watch's covariances, which a stored one must compute again.
-    let mut carried: Option<(i64, Roster)> = None;
+    let mut carried = carried.filter(|(after, _)| (first..=last).contains(after));
     while let Some(epoch) = due.pop_first().filter(|&epoch| epoch <= last) {
         let mut roster = match carried.take() {
             Some((after, roster)) if after == epoch - 1 => roster,
@@ -65,6 +64,7 @@ pub(super) fn refresh(
         }
         carried = Some((epoch, roster));
     }
+    state.carried = carried;
     finish(db, state, new).map(|()| alerts)
 }
 

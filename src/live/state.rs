@@ -12,7 +12,7 @@ use super::setup::Setup;
 use super::sources::Sources;
 use super::store::log::{self, ALL_TIME, Logged, Scan, TIMELESS};
 use super::store::{META, PULSARS};
-use crate::stream::{Digest, EpochBuffer, Event, Join, Registry, Retractions, Stated, Toa};
+use crate::stream::{Digest, EpochBuffer, Event, Join, Registry, Retractions, Roster, Stated, Toa};
 use crate::time::Mjd;
 use crate::{Name, Result};
 
@@ -48,6 +48,8 @@ pub(super) struct State {
     /// The epochs whose digest is missing or out of date. Open epochs with events are among them.
     pub(super) dirty: BTreeSet<i64>,
     pub(super) fresh: Fresh,
+    /// The roster that was stored last, by its epoch. It has the step watch's covariances, which are not stored.
+    pub(super) carried: Option<(i64, Roster)>,
     /// Holds only the retractions of whole series: those of single TOAs are marked in the log.
     pub(super) retractions: Retractions,
 }
@@ -77,6 +79,7 @@ impl State {
             progress: META.get(db, "progress")?.unwrap_or_default(),
             dirty,
             fresh: Fresh::default(),
+            carried: None,
             retractions,
         })
     }
