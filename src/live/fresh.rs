@@ -26,7 +26,7 @@ impl Fresh {
         if self.epochs.values().map(|(_, count)| count).sum::<usize>() >= MOST_EVENTS {
             self.take(epoch);
         } else if let Some((buffer, count)) = self.epochs.get_mut(&epoch) {
-            buffer.add(slot, event.clone());
+            buffer.add(slot, event);
             *count += 1;
         }
     }

@@ -16,7 +16,7 @@ use crate::stream::Record;
 /// How often the log is asked whether it has changed.
 const POLL: Duration = Duration::from_millis(250);
 /// After a look at the open epochs comes a rest this many times as long, so that looking never slows ingestion.
-const REST: u32 = 10;
+const REST: u32 = 25;
 
 /// Keeps the provisional alerts those of the open epochs. It reads a snapshot, and so holds up no writing.
 pub(super) async fn watch_open_epochs(handle: Handle) {
@@ -25,7 +25,7 @@ pub(super) async fn watch_open_epochs(handle: Handle) {
         let began = Instant::now();
         // A store that fails is reported by the writer, and looked at again after the rest.
         seen = look(&handle, seen).await.ok();
-        tokio::time::sleep(POLL.max(REST * began.elapsed().min(Duration::from_secs(30)))).await;
+        tokio::time::sleep(POLL.max(REST * began.elapsed().min(Duration::from_secs(12)))).await;
     }
 }
 

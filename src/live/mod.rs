@@ -19,6 +19,7 @@ mod parcel;
 mod rebuild;
 mod refresh;
 mod renew;
+mod rosters;
 mod rules;
 pub(crate) mod send;
 mod series;

@@ -6,8 +6,8 @@ use rusqlite::Connection;
 
 use super::alerts::{Alert, Thresholds};
 use super::state::{State, Tail};
-use super::steps;
 use super::store::{DIGESTS, ROSTERS, VITALS, records};
+use super::{rosters, steps};
 use crate::Result;
 use crate::stream::{Digest, Record, Roster};
 
@@ -44,7 +44,7 @@ pub(super) fn refresh(
     while let Some(epoch) = due.pop_first().filter(|&epoch| epoch <= last) {
         let mut roster = match carried.take() {
             Some((after, roster)) if after == epoch - 1 => roster,
-            _ => ROSTERS.get(db, epoch - 1)?.unwrap_or_default(),
+            _ => rosters::after(db, (epoch - 1, horizon), &state.registry)?,
         };
         let digest: Digest = DIGESTS.get(db, epoch)?.unwrap_or_default();
         let mut written = records::EpochWriter::new(db, epoch);
@@ -59,7 +59,7 @@ pub(super) fn refresh(
             alerts.extend(thresholds.judge(db, &record, &state.registry.settings, now)?);
             alerts.extend(steps::confirm(db, epoch, &record.steps, now)?);
         }
-        if ROSTERS.put(db, epoch, &roster)? {
+        if rosters::put(db, epoch, &roster)? {
             due.insert(epoch + 1);
         }
         carried = Some((epoch, roster));
@@ -118,7 +118,7 @@ pub(super) fn provisional(
 ) -> Result<()> {
     let Some(last_event) = state.last_event(db)? else { return Ok(()) };
     let (next, mut roster) = match (state.progress.tail, state.dirty.first()) {
-        (Some((last, _)), _) => (last + 1, ROSTERS.get(db, last)?.unwrap_or_default()),
+        (Some(tail), _) => (tail.0 + 1, rosters::after(db, tail, &state.registry)?),
         (None, Some(&first)) => (first, Roster::default()),
         (None, None) => return Ok(()),
     };

@@ -161,7 +161,7 @@ impl State {
         let (mut buffer, grid) = (EpochBuffer::default(), self.registry.grid);
         log::each(db, Scan::Forward, grid.start(epoch)..grid.start(epoch + 1), |logged| {
             if let Some(slot) = self.counted(&logged)? {
-                buffer.add(slot, logged.0);
+                buffer.add(slot, &logged.0);
             }
             Ok(())
         })?;

@@ -111,15 +111,15 @@ impl EpochBuffer {
 
     /// Adds a TOA, join or leave.
     #[inline]
-    pub(crate) fn add(&mut self, slot: usize, event: Event) {
+    pub(crate) fn add(&mut self, slot: usize, event: &Event) {
         let pending = self.of(slot);
         match event {
             Event::Toa(toa) => pending.toas.push(toa),
             Event::Join(join) => {
                 let step = Step::Join { mjd: join.mjd, weight: join.weight, position: join.position };
-                pending.changes.push((step, join.pulsar));
+                pending.changes.push((step, join.pulsar.clone()));
             }
-            Event::Leave(leave) => pending.changes.push((Step::Leave(leave.mjd), leave.pulsar)),
+            Event::Leave(leave) => pending.changes.push((Step::Leave(leave.mjd), leave.pulsar.clone())),
             Event::Retract(_) | Event::Watermark(_) => {}
         }
     }
@@ -134,7 +134,7 @@ impl EpochBuffer {
         self.pending.resize_with(self.pending.len().max(other.pending.len()), Pending::default);
         for (ours, theirs) in self.pending.iter_mut().zip(other.pending) {
             for toa in theirs.toas.whole() {
-                ours.toas.push(toa);
+                ours.toas.push(&toa);
             }
             ours.changes.extend(theirs.changes);
         }

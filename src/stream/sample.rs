@@ -25,12 +25,26 @@ pub(crate) struct Sample {
 impl Toa {
     /// The TOA without its numbers and its id.
     pub(crate) fn template(&self) -> Self {
-        self.clone().into_template()
+        Self { mjd: Mjd::from_ns(0), residual_s: 0.0, error_s: 0.0, freq_mhz: None, id: None, ..self.clone() }
     }
 
+    /// Whether both have the same template.
     #[inline]
-    fn into_template(self) -> Self {
-        Self { mjd: Mjd::from_ns(0), residual_s: 0.0, error_s: 0.0, freq_mhz: None, id: None, ..self }
+    fn is_like(&self, other: &Self) -> bool {
+        let Self {
+            pulsar,
+            backend,
+            source,
+            version,
+            position,
+            mjd: _,
+            residual_s: _,
+            error_s: _,
+            freq_mhz: _,
+            id: _,
+        } = self;
+        (pulsar, backend, source, version, position)
+            == (&other.pulsar, &other.backend, &other.source, &other.version, &other.position)
     }
 }
 
@@ -112,17 +126,16 @@ pub(crate) struct Toas {
 
 impl Toas {
     #[inline]
-    pub(super) fn push(&mut self, toa: Toa) {
-        let (sample, id) = (Sample::of(&toa, 0), self.ids.push(toa.id.as_deref().unwrap_or_default()));
-        let template = self.adopt(toa.into_template());
-        self.samples.push(Sample { template, id, ..sample });
+    pub(super) fn push(&mut self, toa: &Toa) {
+        let (template, id) = (self.adopt(toa), self.ids.push(toa.id.as_deref().unwrap_or_default()));
+        self.samples.push(Sample { id, ..Sample::of(toa, template) });
     }
 
-    /// Adds a template, and gives its place.
+    /// Adds the template of `toa`, and gives its place.
     #[inline]
-    pub(super) fn adopt(&mut self, template: Toa) -> u32 {
-        if self.templates.last() != Some(&template) {
-            self.templates.push(template);
+    pub(super) fn adopt(&mut self, toa: &Toa) -> u32 {
+        if !self.templates.last().is_some_and(|last| last.is_like(toa)) {
+            self.templates.push(toa.template());
         }
         self.templates.len() as u32 - 1
     }

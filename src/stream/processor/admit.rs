@@ -70,7 +70,7 @@ impl Processor {
             _ => {}
         }
         if kept {
-            self.open.entry(epoch).or_insert_with(|| std::mem::take(&mut self.spare)).add(slot, event);
+            self.open.entry(epoch).or_insert_with(|| std::mem::take(&mut self.spare)).add(slot, &event);
         }
         Ok(kept)
     }

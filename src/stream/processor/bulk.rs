@@ -31,7 +31,7 @@ impl Homes {
             &mut Some((home, slot, template)) if home == epoch => (slot, template),
             home => {
                 let Some(slot) = slot(sample.rest(templates)) else { return false };
-                let template = buffer.toas(slot).adopt(sample.rest(templates).clone());
+                let template = buffer.toas(slot).adopt(sample.rest(templates));
                 *home = Some((epoch, slot, template));
                 (slot, template)
             }
