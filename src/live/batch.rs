@@ -4,6 +4,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::parcel::Part;
+use super::store::log::{self, Key};
 use crate::formats::{self, ReadOptions, Receiver};
 use crate::noise::NoiseBook;
 use crate::stream::Event;
@@ -71,9 +72,33 @@ impl Receiver for Batch {
     }
 }
 
+/// A batch with each event's key in the log, which the one thread that writes is spared from hashing.
+#[derive(Debug)]
+pub(super) struct Keyed {
+    batch: Batch,
+    keys: Vec<Key>,
+}
+
+impl From<Batch> for Keyed {
+    fn from(batch: Batch) -> Self {
+        Self { keys: log::keys(batch.events.iter().map(|(event, _)| event)), batch }
+    }
+}
+
+impl Keyed {
+    /// Each event, with its key and its line.
+    pub(super) fn events(&self) -> impl Iterator<Item = (&Event, Key, u64)> {
+        self.batch.events.iter().zip(&self.keys).map(|((event, line), key)| (event, *key, *line))
+    }
+
+    pub(super) fn warnings(&self) -> &[String] {
+        &self.batch.warnings
+    }
+}
+
 #[derive(Debug)]
 pub(super) enum Content {
-    Events(Batch),
+    Events(Keyed),
     Part(Part),
 }
 
@@ -142,7 +167,7 @@ impl Delivery {
         let content = match Part::parse(payload) {
             Some(part) => part.map(Content::Part),
             None => Batch::parse(payload, options)
-                .and_then(|mut batch| speaker.sign(&mut batch).map(|()| Content::Events(batch))),
+                .and_then(|mut batch| speaker.sign(&mut batch).map(|()| Content::Events(batch.into()))),
         };
         Self { content, speaker, message: None }
     }
@@ -155,7 +180,7 @@ impl Delivery {
     /// About how much of the disk it needs.
     pub(super) fn bytes(&self) -> usize {
         match &self.content {
-            Ok(Content::Events(batch)) => 100 * batch.events.len(),
+            Ok(Content::Events(batch)) => 100 * batch.keys.len(),
             Ok(Content::Part(part)) => part.bytes.len() * part.label.part as usize,
             Err(_) => 0,
         }
@@ -164,7 +189,7 @@ impl Delivery {
 
 impl From<Batch> for Delivery {
     fn from(batch: Batch) -> Self {
-        Self { content: Ok(Content::Events(batch)), speaker: Speaker::default(), message: None }
+        Self { content: Ok(Content::Events(batch.into())), speaker: Speaker::default(), message: None }
     }
 }
 

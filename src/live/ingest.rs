@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use rusqlite::Connection;
 
 use super::alerts::{Alert, Thresholds};
-use super::batch::{Batch, Receipt};
+use super::batch::{Keyed, Receipt};
 use super::setup::Setup;
 use super::sources::{Heard, Source};
 use super::state::State;
@@ -114,21 +114,21 @@ impl<'a, 'b> Admission<'a, 'b> {
     }
 
     /// Logs a whole batch.
-    pub(super) fn admit(mut self, batch: &Batch) -> Result<Receipt> {
+    pub(super) fn admit(mut self, batch: &Keyed) -> Result<Receipt> {
         // TOAs come last, so that the receipt counts those that the batch's own retractions withdraw.
         let (toas, others): (Vec<_>, Vec<_>) =
-            batch.events.iter().partition(|(event, _)| matches!(event, Event::Toa(_)));
-        others.into_iter().try_for_each(|(event, line)| self.add(event, *line))?;
+            batch.events().partition(|(event, ..)| matches!(event, Event::Toa(_)));
+        others.into_iter().try_for_each(|(event, _, line)| self.add(event, line))?;
         for run in toas.chunks(RUN) {
             // With no ids, their rows depend on nothing in the log.
             if let Some(run) = run.first_chunk()
-                && run.iter().all(|(event, _)| matches!(event, Event::Toa(Toa { id: None, .. })))
+                && run.iter().all(|(event, ..)| matches!(event, Event::Toa(Toa { id: None, .. })))
             {
-                self.log.append_ahead(run.map(|(event, _)| event))?;
+                self.log.append_ahead(run.map(|(event, key, _)| (event, key)))?;
             }
-            run.iter().try_for_each(|(event, line)| self.add(event, *line))?;
+            run.iter().try_for_each(|(event, _, line)| self.add(event, *line))?;
         }
-        self.receipt.warnings.clone_from(&batch.warnings);
+        self.receipt.warnings = batch.warnings().to_vec();
         self.conclude()
     }
 

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection, ErrorCode};
 
-use super::log::{columns, key_of};
+use super::log::{Key, columns, key_of};
 use crate::Result;
 use crate::stream::Event;
 
@@ -27,9 +27,9 @@ impl<'a, const ROWS: usize> Insert<'a, ROWS> {
         Ok(Self { statement: db.prepare_cached(sql)?, nulls: [[false; 12]; ROWS], bytes: Vec::new() })
     }
 
-    fn bind(&mut self, row: usize, event: &Event, withdrawn: bool) -> rusqlite::Result<()> {
+    fn bind(&mut self, row: usize, event: &Event, key: Option<Key>, withdrawn: bool) -> rusqlite::Result<()> {
         let (values, before) = (columns(event), row * WIDTH);
-        let [mjd_ns, fingerprint] = key_of(event, &values, &mut self.bytes);
+        let [mjd_ns, fingerprint] = key.unwrap_or_else(|| key_of(event, &values, &mut self.bytes));
         self.statement.raw_bind_parameter(before + 1, mjd_ns)?;
         self.statement.raw_bind_parameter(before + 2, fingerprint)?;
         for ((place, value), was_null) in (before + 3..).zip(values).zip(&mut self.nulls[row]) {
@@ -64,14 +64,14 @@ impl<'a> Appender<'a> {
             self.ahead -= 1;
             return Ok(true);
         }
-        self.one.bind(0, event, withdrawn)?;
+        self.one.bind(0, event, None, withdrawn)?;
         let is_new = self.one.statement.raw_execute()? > 0;
         self.has_repeated |= !is_new;
         Ok(is_new)
     }
 
     /// Does at once the work of the next calls to `append`, which must be for these events, none of them withdrawn.
-    pub(in crate::live) fn append_ahead(&mut self, events: [&Event; RUN]) -> Result<()> {
+    pub(in crate::live) fn append_ahead(&mut self, events: [(&Event, Key); RUN]) -> Result<()> {
         static SQL: LazyLock<String> =
             LazyLock::new(|| format!("INSERT OR FAIL INTO events VALUES {}", [ROW; RUN].join(", ")));
         if self.has_repeated {
@@ -81,7 +81,10 @@ impl<'a> Appender<'a> {
             Some(run) => run,
             none => none.insert(Insert::new(self.db, &SQL)?),
         };
-        events.iter().enumerate().try_for_each(|(row, event)| run.bind(row, event, false))?;
+        events
+            .into_iter()
+            .enumerate()
+            .try_for_each(|(row, (event, key))| run.bind(row, event, Some(key), false))?;
         self.ahead = match run.statement.raw_execute() {
             // It stops at the first repeat, and keeps the rows before it (sqlite.org/lang_conflict.html).
             Err(error) if error.sqlite_error_code() == Some(ErrorCode::ConstraintViolation) => {

@@ -30,6 +30,11 @@ pub(in crate::live) fn key(event: &Event) -> Key {
     key_of(event, &columns(event), &mut Vec::new())
 }
 
+pub(in crate::live) fn keys<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<Key> {
+    let mut bytes = Vec::new();
+    events.map(|event| key_of(event, &columns(event), &mut bytes)).collect()
+}
+
 pub(super) fn key_of(event: &Event, values: &[ValueRef; 12], bytes: &mut Vec<u8>) -> Key {
     bytes.clear();
     for value in values {

@@ -48,11 +48,6 @@ pub(super) fn atomically<T>(db: &Connection, work: impl FnOnce() -> Result<T>) -
     outcome
 }
 
-/// The bytes that a table by epoch holds of `value`.
-pub(super) fn encoded(value: &impl Serialize) -> Result<Vec<u8>> {
-    postcard::to_stdvec(value).map_err(undecodable)
-}
-
 fn undecodable(cause: impl std::fmt::Display) -> Error {
     failure("the store holds a value that cannot be read", cause)
         .with_help("run once with --rebuild, or restore a backup")
@@ -120,7 +115,8 @@ impl ByEpoch {
             "INSERT INTO {} VALUES (?1, ?2) ON CONFLICT DO UPDATE SET data = ?2 WHERE data != ?2",
             self.0
         );
-        Ok(db.prepare_cached(&sql)?.execute(params![epoch, encoded(value)?])? > 0)
+        let data = postcard::to_stdvec(value).map_err(undecodable)?;
+        Ok(db.prepare_cached(&sql)?.execute(params![epoch, data])? > 0)
     }
 
     /// Removes the epochs from `first` to `last`, and says whether there were any.
