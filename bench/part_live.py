@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from measure import ROUNDS, START_MJD, Bench, program, ptamodes, report
 
-BATCH, YEARS = 1000, 12
+BATCH, YEARS, TURNS = 1000, 12, 11
 HEADER = b"pulsar,mjd,residual_s,error_s\n"
 
 
@@ -127,7 +127,7 @@ def against(other: str, events: Path, pulsars: Path) -> None:
         return taken
 
     for senders in (1, 4):
-        turns = np.array([[cost(build, senders) for build in (other, None)] for _ in range(ROUNDS)])
+        turns = np.array([[cost(build, senders) for build in (other, None)] for _ in range(TURNS)])
         wall, cpu = np.median(turns[:, 0] / turns[:, 1], axis=0)
         report(f"  speed over the other build, from {senders}", f"{wall:.2f}; by CPU time {cpu:.2f}")
 

@@ -87,7 +87,7 @@ impl From<Batch> for Keyed {
 
 impl Keyed {
     /// Each event, with its key and its line.
-    pub(super) fn events(&self) -> impl Iterator<Item = (&Event, Key, u64)> {
+    pub(super) fn events(&self) -> impl ExactSizeIterator<Item = (&Event, Key, u64)> {
         self.batch.events.iter().zip(&self.keys).map(|((event, line), key)| (event, *key, *line))
     }
 

@@ -6,11 +6,27 @@ use crate::stream::{EpochBuffer, Event};
 
 /// The most events held. An epoch that does not fit is read from the log.
 const MOST_EVENTS: usize = 200_000;
+/// Events are sorted by pulsar this many at a time, since each commit leaves the processor's caches cold.
+const SORTED_AT_ONCE: usize = 8192;
 
-/// By epoch: every event in it that counts, and their number.
+/// Every event that counts in one epoch.
+#[derive(Default)]
+struct Held {
+    sorted: EpochBuffer,
+    /// Each with its pulsar's slot.
+    waiting: Vec<(usize, Event)>,
+    count: usize,
+}
+
+impl Held {
+    fn sort(&mut self) {
+        self.waiting.drain(..).for_each(|(slot, event)| self.sorted.add(slot, &event));
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Fresh {
-    epochs: BTreeMap<i64, (EpochBuffer, usize)>,
+    epochs: BTreeMap<i64, Held>,
 }
 
 impl Fresh {
@@ -23,16 +39,25 @@ impl Fresh {
     }
 
     pub(super) fn add(&mut self, epoch: i64, slot: usize, event: &Event) {
-        if self.epochs.values().map(|(_, count)| count).sum::<usize>() >= MOST_EVENTS {
-            self.take(epoch);
-        } else if let Some((buffer, count)) = self.epochs.get_mut(&epoch) {
-            buffer.add(slot, event);
-            *count += 1;
+        if self.epochs.values().map(|held| held.count).sum::<usize>() >= MOST_EVENTS {
+            self.forget(epoch);
+        } else if let Some(held) = self.epochs.get_mut(&epoch) {
+            held.waiting.push((slot, event.clone()));
+            held.count += 1;
+            if held.waiting.len() == SORTED_AT_ONCE {
+                held.sort();
+            }
         }
+    }
+
+    pub(super) fn forget(&mut self, epoch: i64) {
+        self.epochs.remove(&epoch);
     }
 
     /// Gives up an epoch's events, if all are held.
     pub(super) fn take(&mut self, epoch: i64) -> Option<EpochBuffer> {
-        self.epochs.remove(&epoch).map(|(buffer, _)| buffer)
+        let mut held = self.epochs.remove(&epoch)?;
+        held.sort();
+        Some(held.sorted)
     }
 }

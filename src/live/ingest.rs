@@ -65,6 +65,8 @@ struct Touched {
     resourced: bool,
     /// The first line on which a bound token makes it join or leave.
     claimed_at: Option<u64>,
+    /// The stretch of time in which it was last heard.
+    window: Option<i64>,
 }
 
 /// Events on their way into or out of the log. Nothing is settled until [`Admission::conclude`].
@@ -81,8 +83,8 @@ pub(super) struct Admission<'a, 'b> {
     heard: BTreeMap<Option<Name>, Source>,
     /// The new members, and the joins, each of which makes a record of the whole array.
     entrants: (usize, usize),
-    /// By slot, the stretches of time in which each pulsar is heard.
-    windows: Vec<Vec<i64>>,
+    /// The stretches of time in which each slot's pulsar is heard.
+    windows: Vec<(usize, i64)>,
     /// Whether something was removed whose effects only a rebuild can find.
     unsettled: bool,
     /// The repeats of TOAs whose series has since been retracted.
@@ -116,9 +118,14 @@ impl<'a, 'b> Admission<'a, 'b> {
     /// Logs a whole batch.
     pub(super) fn admit(mut self, batch: &Keyed) -> Result<Receipt> {
         // TOAs come last, so that the receipt counts those that the batch's own retractions withdraw.
-        let (toas, others): (Vec<_>, Vec<_>) =
-            batch.events().partition(|(event, ..)| matches!(event, Event::Toa(_)));
-        others.into_iter().try_for_each(|(event, _, line)| self.add(event, line))?;
+        let mut toas = Vec::with_capacity(batch.events().len());
+        self.pulsars.reserve(self.known_pulsars.min(toas.capacity()));
+        for (event, key, line) in batch.events() {
+            match event {
+                Event::Toa(_) => toas.push((event, key, line)),
+                _ => self.add(event, line)?,
+            }
+        }
         for run in toas.chunks(RUN) {
             // With no ids, their rows depend on nothing in the log.
             if let Some(run) = run.first_chunk()

@@ -131,7 +131,7 @@ impl State {
 
     /// Notes that the events of `epoch` have changed.
     pub(super) fn touch(&mut self, db: &Connection, epoch: i64) -> Result<()> {
-        self.fresh.take(epoch);
+        self.fresh.forget(epoch);
         if self.dirty.insert(epoch) {
             db.prepare_cached("INSERT OR IGNORE INTO dirty VALUES (?)")?.execute([epoch])?;
         }

@@ -163,8 +163,10 @@ impl Roster {
 
 /// The middle value, or the mean of the middle two.
 pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    Some((values.get(values.len() / 2)? + values[(values.len() - 1) / 2]) / 2.0)
+    let (count, middle) = (values.len(), values.len().checked_sub(1)? / 2);
+    let (_, &mut lower, above) = values.select_nth_unstable_by(middle, f64::total_cmp);
+    let upper = if count % 2 == 0 { above.iter().copied().min_by(f64::total_cmp)? } else { lower };
+    Some((lower + upper) / 2.0)
 }
 
 fn sky<'a>(members: impl IntoIterator<Item = &'a Member>) -> Sky {

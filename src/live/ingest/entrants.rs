@@ -22,22 +22,19 @@ impl Admission<'_, '_> {
     #[inline]
     pub(super) fn note_heard(&mut self, slot: usize, mjd: Mjd) {
         let half_ns = (self.work.state.registry.grid.leave_after_ns / 2).max(1);
-        if self.windows.len() <= slot {
-            self.windows.resize_with(slot + 1, Vec::new);
-        }
-        let (windows, ns) = (&mut self.windows[slot], mjd.ns());
-        if windows.last().is_none_or(|last| !(0..half_ns).contains(&(ns - last * half_ns))) {
-            windows.push(ns / half_ns);
+        let (latest, ns) = (&mut self.touched(slot).window, mjd.ns());
+        if latest.is_none_or(|last| !(0..half_ns).contains(&(ns - last * half_ns))) {
+            *latest = Some(ns / half_ns);
+            self.windows.push((slot, ns / half_ns));
         }
     }
 
     /// Counts as a join each return after a silence that may have been long enough for a leave.
     pub(super) fn check_returns(&mut self) -> Result<()> {
-        let returns = self.windows.iter_mut().map(|windows| {
-            windows.sort_unstable();
-            windows.array_windows().filter(|[before, after]| after - before > 1).count()
-        });
-        let returns = returns.sum();
-        self.check_joins(returns)
+        self.windows.sort_unstable();
+        let pairs = self.windows.array_windows();
+        self.check_joins(
+            pairs.filter(|[before, after]| before.0 == after.0 && after.1 - before.1 > 1).count(),
+        )
     }
 }
