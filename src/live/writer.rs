@@ -24,7 +24,9 @@ const TICK: Duration = Duration::from_millis(250);
 const PAUSE: Duration = Duration::from_secs(1);
 /// After a restart, sources get this long to be heard from, since they could not be while it was down.
 const RESTART_GRACE: Duration = Duration::from_secs(3600);
-/// A refresh this quick is never put off for the sake of ingestion.
+/// While senders queue, refreshes are this far apart. Their batches overtake each other, and would undo each one at once.
+const CROWDED_REST: Duration = Duration::from_millis(100);
+/// A refresh this quick earns no rest after it.
 const CHEAP_REFRESH: Duration = Duration::from_millis(20);
 /// How often what is set aside is tried again with nothing new in the log: time alone mends a date in the future.
 const RETRY_EVERY: Duration = Duration::from_secs(60);
@@ -76,6 +78,7 @@ impl Handle {
             idle_after,
             caught_up: reads_stream.then(|| Arc::clone(&handle.caught_up)),
             started,
+            refreshed: started,
             rest_until: started,
             probe_at: started,
             retry_from: started,
@@ -155,6 +158,7 @@ struct Writer {
     idle_after: Duration,
     caught_up: Option<Arc<AtomicBool>>,
     started: Instant,
+    refreshed: Instant,
     /// No refresh starts by itself before this, so that a flood of late data is not slowed by each.
     rest_until: Instant,
     probe_at: Instant,
@@ -187,6 +191,9 @@ impl Writer {
                     // A sender that has gone will send again.
                     let _ = reply.send(outcome);
                 }
+            }
+            if deliveries.len() > 1 {
+                self.rest_until = self.rest_until.max(self.refreshed + CROWDED_REST);
             }
             drop(deliveries);
             for job in others {
@@ -257,6 +264,7 @@ impl Writer {
             }
             _ => PAUSE,
         };
-        self.rest_until = Instant::now() + rest;
+        self.refreshed = Instant::now();
+        self.rest_until = self.refreshed + rest;
     }
 }
