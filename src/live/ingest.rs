@@ -16,7 +16,7 @@ use super::sources::{Heard, Source};
 use super::state::State;
 use super::store::DIGESTS;
 use super::store::append::{Appender, RUN};
-use super::store::log::History;
+use super::store::log::{History, Key};
 use super::{rebuild, refresh, rules};
 use crate::sky::Direction;
 use crate::stream::{Event, Ledger, Retract, Toa};
@@ -123,7 +123,7 @@ impl<'a, 'b> Admission<'a, 'b> {
         for (event, key, line) in batch.events() {
             match event {
                 Event::Toa(_) => toas.push((event, key, line)),
-                _ => self.add(event, line)?,
+                _ => self.add(event, key, line)?,
             }
         }
         for run in toas.chunks(RUN) {
@@ -133,18 +133,18 @@ impl<'a, 'b> Admission<'a, 'b> {
             {
                 self.log.append_ahead(run.map(|(event, key, _)| (event, key)))?;
             }
-            run.iter().try_for_each(|(event, _, line)| self.add(event, *line))?;
+            run.iter().try_for_each(|&(event, key, line)| self.add(event, key, line))?;
         }
         self.receipt.warnings = batch.warnings().to_vec();
         self.conclude()
     }
 
     #[inline]
-    pub(super) fn add(&mut self, event: &Event, line: u64) -> Result<()> {
-        self.event(event, line).map_err(|error| error.at_line(line))
+    pub(super) fn add(&mut self, event: &Event, key: Key, line: u64) -> Result<()> {
+        self.event(event, key, line).map_err(|error| error.at_line(line))
     }
 
-    fn event(&mut self, event: &Event, line: u64) -> Result<()> {
+    fn event(&mut self, event: &Event, key: Key, line: u64) -> Result<()> {
         let slot = event.pulsar().map(|pulsar| self.slot(pulsar)).transpose()?;
         if let Some((slot, mjd)) = slot.zip(event.mjd()) {
             if mjd > self.latest {
@@ -154,12 +154,14 @@ impl<'a, 'b> Admission<'a, 'b> {
             rules::vet(self.work.state, slot, event)?;
         }
         let (is_new, source) = match (event, slot) {
-            (Event::Toa(toa), Some(slot)) => (self.toa(event, toa, slot, line)?, Some(&toa.source)),
+            (Event::Toa(toa), Some(slot)) => (self.toa(event, key, toa, slot, line)?, Some(&toa.source)),
             (Event::Retract(retract), _) => {
-                (self.retract(event, retract, slot, line)?, Some(&retract.source))
+                (self.retract(event, key, retract, slot, line)?, Some(&retract.source))
             }
-            (Event::Watermark(watermark), _) => (self.log.append(event, false)?, Some(&watermark.source)),
-            (_, Some(slot)) => (self.change(event, slot, line)?, None),
+            (Event::Watermark(watermark), _) => {
+                (self.log.append(event, key, false)?, Some(&watermark.source))
+            }
+            (_, Some(slot)) => (self.change(event, key, slot, line)?, None),
             (_, None) => (false, None),
         };
         *if is_new { &mut self.receipt.accepted } else { &mut self.receipt.duplicates } += 1;
@@ -195,7 +197,7 @@ impl<'a, 'b> Admission<'a, 'b> {
         History { db: self.work.db, source: source.as_deref(), id }
     }
 
-    fn toa(&mut self, event: &Event, toa: &Toa, slot: usize, line: u64) -> Result<bool> {
+    fn toa(&mut self, event: &Event, key: Key, toa: &Toa, slot: usize, line: u64) -> Result<bool> {
         let mut withdrawn = false;
         if let Some(id) = &toa.id {
             let history = self.history(&toa.source, id);
@@ -210,7 +212,7 @@ impl<'a, 'b> Admission<'a, 'b> {
             }
             withdrawn = top > Some(toa.version) || i64::from(toa.version) < floor;
         }
-        if !self.log.append(event, withdrawn)? {
+        if !self.log.append(event, key, withdrawn)? {
             let state = &*self.work.state;
             self.replaced +=
                 u64::from(state.retractions.is_retracted(&state.registry.pulsars()[slot].key, toa));
@@ -249,8 +251,8 @@ impl<'a, 'b> Admission<'a, 'b> {
     }
 
     /// A join or a leave.
-    fn change(&mut self, event: &Event, slot: usize, line: u64) -> Result<bool> {
-        let is_new = self.log.append(event, false)?;
+    fn change(&mut self, event: &Event, key: Key, slot: usize, line: u64) -> Result<bool> {
+        let is_new = self.log.append(event, key, false)?;
         self.claim(event, slot, is_new, line)?;
         if !is_new {
             return Ok(false);
@@ -287,8 +289,15 @@ impl<'a, 'b> Admission<'a, 'b> {
         Ok(())
     }
 
-    fn retract(&mut self, event: &Event, retract: &Retract, slot: Option<usize>, line: u64) -> Result<bool> {
-        if !self.log.append(event, false)? {
+    fn retract(
+        &mut self,
+        event: &Event,
+        key: Key,
+        retract: &Retract,
+        slot: Option<usize>,
+        line: u64,
+    ) -> Result<bool> {
+        if !self.log.append(event, key, false)? {
             return Ok(false);
         }
         if let Some(id) = &retract.id {

@@ -116,7 +116,7 @@ impl Parcel<'_> {
             folder.release(file, |key| admission.remove(key, 0).map(drop))?;
         }
         self.each(|event, line| match file_at(line)? {
-            (Some(_), false) => admission.add(&event, line),
+            (Some(_), false) => admission.add(&event, log::key(&event), line),
             _ => Ok(()),
         })
     }

@@ -51,7 +51,8 @@ impl Parcel<'_> {
             swap.plan(admission.state(), which, version, fixed).map_err(|error| error.at_line(swap.line))?;
             let retract =
                 Retract::series(which.1.clone(), admission.state().key(which.0), Some(swap.version));
-            admission.add(&retract.into(), swap.line)?;
+            let retract = retract.into();
+            admission.add(&retract, log::key(&retract), swap.line)?;
         }
         self.each(|mut event, line| {
             if let Event::Toa(toa) = &mut event {
@@ -59,7 +60,7 @@ impl Parcel<'_> {
                 toa.version = toa.version.max(swap.version);
                 swap.expected.as_mut().map(|expected| expected.insert(log::key(&event)));
             }
-            admission.add(&event, line)
+            admission.add(&event, log::key(&event), line)
         })?;
         let state = admission.state();
         self.refuse_leftovers(state, &swaps)?;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection, ErrorCode};
 
-use super::log::{Key, columns, key_of};
+use super::log::{Key, columns};
 use crate::Result;
 use crate::stream::Event;
 
@@ -19,17 +19,16 @@ struct Insert<'a, const ROWS: usize> {
     statement: CachedStatement<'a>,
     /// Which columns are bound to null, as most stay from one event to the next.
     nulls: [[bool; 12]; ROWS],
-    bytes: Vec<u8>,
 }
 
 impl<'a, const ROWS: usize> Insert<'a, ROWS> {
     fn new(db: &'a Connection, sql: &str) -> Result<Self> {
-        Ok(Self { statement: db.prepare_cached(sql)?, nulls: [[false; 12]; ROWS], bytes: Vec::new() })
+        Ok(Self { statement: db.prepare_cached(sql)?, nulls: [[false; 12]; ROWS] })
     }
 
-    fn bind(&mut self, row: usize, event: &Event, key: Option<Key>, withdrawn: bool) -> rusqlite::Result<()> {
+    fn bind(&mut self, row: usize, event: &Event, key: Key, withdrawn: bool) -> rusqlite::Result<()> {
         let (values, before) = (columns(event), row * WIDTH);
-        let [mjd_ns, fingerprint] = key.unwrap_or_else(|| key_of(event, &values, &mut self.bytes));
+        let [mjd_ns, fingerprint] = key;
         self.statement.raw_bind_parameter(before + 1, mjd_ns)?;
         self.statement.raw_bind_parameter(before + 2, fingerprint)?;
         for ((place, value), was_null) in (before + 3..).zip(values).zip(&mut self.nulls[row]) {
@@ -59,12 +58,12 @@ impl<'a> Appender<'a> {
     }
 
     /// Adds `event`, and says whether it was new.
-    pub(in crate::live) fn append(&mut self, event: &Event, withdrawn: bool) -> Result<bool> {
+    pub(in crate::live) fn append(&mut self, event: &Event, key: Key, withdrawn: bool) -> Result<bool> {
         if self.ahead > 0 {
             self.ahead -= 1;
             return Ok(true);
         }
-        self.one.bind(0, event, None, withdrawn)?;
+        self.one.bind(0, event, key, withdrawn)?;
         let is_new = self.one.statement.raw_execute()? > 0;
         self.has_repeated |= !is_new;
         Ok(is_new)
@@ -84,7 +83,7 @@ impl<'a> Appender<'a> {
         events
             .into_iter()
             .enumerate()
-            .try_for_each(|(row, (event, key))| run.bind(row, event, Some(key), false))?;
+            .try_for_each(|(row, (event, key))| run.bind(row, event, key, false))?;
         self.ahead = match run.statement.raw_execute() {
             // It stops at the first repeat, and keeps the rows before it (sqlite.org/lang_conflict.html).
             Err(error) if error.sqlite_error_code() == Some(ErrorCode::ConstraintViolation) => {

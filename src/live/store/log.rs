@@ -27,18 +27,18 @@ pub(in crate::live) type Logged = (Event, bool);
 pub(in crate::live) type Key = [i64; 2];
 
 pub(in crate::live) fn key(event: &Event) -> Key {
-    key_of(event, &columns(event), &mut Vec::new())
+    key_of(event, &mut Vec::with_capacity(128))
 }
 
 pub(in crate::live) fn keys<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<Key> {
     let mut bytes = Vec::new();
-    events.map(|event| key_of(event, &columns(event), &mut bytes)).collect()
+    events.map(|event| key_of(event, &mut bytes)).collect()
 }
 
-pub(super) fn key_of(event: &Event, values: &[ValueRef; 12], bytes: &mut Vec<u8>) -> Key {
+fn key_of(event: &Event, bytes: &mut Vec<u8>) -> Key {
     bytes.clear();
-    for value in values {
-        let (tag, number, text) = match *value {
+    for value in columns(event) {
+        let (tag, number, text) = match value {
             ValueRef::Integer(integer) => (1, integer.to_le_bytes(), &[][..]),
             // SQLite does not keep the sign of a zero.
             ValueRef::Real(real) => (2, (real + 0.0).to_le_bytes(), &[][..]),
