@@ -21,6 +21,7 @@ Command = list[str | Path]
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 @functools.cache
@@ -64,16 +65,23 @@ class Bench:
     def cost(self, command: Command) -> Cost:
         """Through GNU time, as a child of this process would start with its peak memory."""
         peak, start = self.folder / "peak", time.perf_counter()
-        outcome = subprocess.run(["time", "-f", "%M", "-o", peak, *command], capture_output=True, check=False)
+        outcome = subprocess.run(
+            ["time", "-f", "%M %U %S", "-o", peak, *command], capture_output=True, check=False
+        )
         if outcome.returncode:
             sys.exit(outcome.stderr.decode())
-        return Cost(time.perf_counter() - start, int(peak.read_text()) * 1024 / 1e6)
+        seconds, (kibibytes, user, system) = time.perf_counter() - start, map(float, peak.read_text().split())
+        return Cost(seconds, kibibytes * 1024 / 1e6, user + system)
 
     def race(self, *commands: Command, rounds: int = ROUNDS) -> list[Cost]:
-        """Each command's median time and highest memory. They take turns, so that a busy spell hits all."""
+        """Each command's median times and highest memory. They take turns, so that a busy spell hits all."""
         turns = [[self.cost(command) for command in commands] for _ in range(rounds)]
         return [
-            Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+            Cost(
+                statistics.median(cost.seconds for cost in costs),
+                max(cost.megabytes for cost in costs),
+                statistics.median(cost.cpu_seconds for cost in costs),
+            )
             for costs in zip(*turns, strict=True)
         ]
 

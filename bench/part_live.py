@@ -31,9 +31,9 @@ def ask(link: http.client.HTTPConnection, route: str, body: bytes | None) -> Any
 class Server:
     """A server and one connection to it."""
 
-    def __init__(self, store: Path, pulsars: Path, other: str | None = None) -> None:
+    def __init__(self, store: Path, *flags: object, other: str | None = None) -> None:
         log = store.with_suffix(".log")
-        command = ptamodes("serve", "--store", store, "--pulsars", pulsars, "--listen", "127.0.0.1:0")
+        command = ptamodes("serve", "--store", store, "--listen", "127.0.0.1:0", *flags)
         command[0] = other or command[0]
         with log.open("w") as file:
             self.process = subprocess.Popen(command, stderr=file)
@@ -47,9 +47,9 @@ class Server:
     def ask(self, route: str, body: bytes | None = None) -> Any:
         return ask(self.link, route, body)
 
-    def megabytes(self) -> float:
+    def megabytes(self, kind: str = "VmHWM") -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+        return int(status.split(f"{kind}:")[1].split()[0]) * 1024 / 1e6
 
     def cpu_seconds(self) -> float:
         user, system = Path(f"/proc/{self.process.pid}/stat").read_text().split()[13:15]
@@ -121,7 +121,7 @@ def against(other: str, events: Path, pulsars: Path) -> None:
 
     def cost(build: str | None, senders: int) -> tuple[float, float]:
         store = events.with_name("turn.db")
-        with contextlib.closing(Server(store, pulsars, build)) as server:
+        with contextlib.closing(Server(store, "--pulsars", pulsars, other=build)) as server:
             taken = ingest(server, events, senders), server.cpu_seconds()
         store.unlink()
         return taken
@@ -144,7 +144,7 @@ def run(bench: Bench) -> None:
         )
         for senders in (1, 4):
             store = events.with_name(f"store-{senders}.db")
-            with contextlib.closing(Server(store, pulsars)) as server:
+            with contextlib.closing(Server(store, "--pulsars", pulsars)) as server:
                 ours, megabytes = ingest(server, events, senders), server.megabytes()
             ratios = f"{plain / ours:.2f} of the first, {keyed / ours:.2f} of the second"
             report(f"  ours, from {senders} at once", f"{count / ours:,.0f} a second: {ratios}")
@@ -153,11 +153,11 @@ def run(bench: Bench) -> None:
         restarts = []
         for _ in range(ROUNDS):
             start = time.perf_counter()
-            with contextlib.closing(Server(store, pulsars)) as server:
+            with contextlib.closing(Server(store, "--pulsars", pulsars)) as server:
                 server.ask("status")
                 restarts.append(time.perf_counter() - start)
         report("  peak memory; restart", f"{megabytes:.0f} MB; {1e3 * np.median(restarts):.0f} ms")
-        with contextlib.closing(Server(store, pulsars)) as server:
+        with contextlib.closing(Server(store, "--pulsars", pulsars)) as server:
             late, closing = delays(server, pulsars)
         report("  a TOA ten years late", f"{1e3 * np.median(late):.0f} ms")
         median, worst = 1e3 * np.percentile(closing, [50, 99])

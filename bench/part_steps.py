@@ -40,7 +40,7 @@ def released(bench: Bench, release: Release) -> None:
 
 
 def injected(bench: Bench, release: Release, cases: list[Case], epochs: tuple[int, int]) -> None:
-    """Steps at the start of each of 11 epochs, and then at their middles."""
+    """Steps at the start of each of 11 epochs, and then at their middles. A pulsar's has one epoch more."""
     embedded, events = bench.folder / "embedded.json", bench.folder / "events.feather"
     toas = release.toas(embedded)
     rules = [rule.split("=") for rule in release.sites]
@@ -56,11 +56,12 @@ def injected(bench: Bench, release: Release, cases: list[Case], epochs: tuple[in
                 start = 50_000 + 30 * epoch
                 step_s = 1e-6 * size_us * (touched & (toas["mjd"] >= start + day))
                 # Two windows back is as far as anything can reach.
-                near = toas["mjd"].between(start - 1500, start + 60)
+                near = toas["mjd"].between(start - 1500, start + 90)
                 toas.assign(residual_s=toas["residual_s"] + step_s)[near].to_feather(
                     events, compression="uncompressed"
                 )
-                found = steps(bench, events, *flags).query(f"{epoch} <= epoch <= {epoch + 1}")
+                last = epoch + (2 if kind == "pulsar" else 1)
+                found = steps(bench, events, *flags).query(f"{epoch} <= epoch <= {last}")
                 is_named = bool(((found["kind"] == kind) & (found["name"] == name)).any())
                 named += is_named
                 beside += not is_named and f"{kind}:{name}" in " ".join(found["also"]).split()
@@ -75,6 +76,33 @@ def false_steps(bench: Bench) -> None:
         noises: list[list[object]] = [["--noise", folder / "noise.json"], []]
         counts += [len(steps(bench, folder / "events.csv", *noise)) for noise in noises]
     report(f"false steps in {ARRAYS} arrays", f"{counts[0]}; with no noise model {counts[1]}")
+
+
+def false_steps_in_bad_noise(bench: Bench) -> None:
+    """The white noise of quiet arrays is replaced by noise with outliers, and by Student's t."""
+    folder, rng, counts = bench.folder / "quiet", np.random.default_rng(2), np.zeros(2, int)
+    for seed in range(ARRAYS):
+        bench.cost(ptamodes("simulate", "--out", folder, "--seed", seed, "--bare", *SIGNALS))
+        toas = pd.read_csv(folder / "events.csv")
+        wild = rng.normal(size=len(toas)) * np.where(rng.random(len(toas)) < 0.01, 15, 1)
+        for kind, noise in enumerate([wild, rng.standard_t(3, len(toas))]):
+            toas.assign(residual_s=toas["error_s"] * noise).to_csv(folder / "bad.csv", index=False)
+            counts[kind] += len(steps(bench, folder / "bad.csv"))
+    report("with 1 % outliers; with Student's t of 3", f"{counts[0]}; {counts[1]}")
+
+
+def smooth(bench: Bench, release: Release) -> None:
+    """Sinusoids of 1 µs, in the clock and along the x axis."""
+    embedded, events = bench.folder / "embedded.json", bench.folder / "events.feather"
+    toas = release.toas(embedded)
+    along = np.cos(np.radians(toas["ra_deg"])) * np.cos(np.radians(toas["dec_deg"]))
+    for kind, pattern in [("clock", 1), ("ephemeris", along)]:
+        counts = []
+        for years in (2, 5.3, 11.86):
+            error_s = 1e-6 * pattern * np.sin(2 * np.pi * toas["mjd"] / 365.25 / years + 1)
+            toas.assign(residual_s=toas["residual_s"] + error_s).to_feather(events)
+            counts.append(len(steps(bench, events, "--noise", embedded, *release.flags)))
+        report(f"steps with a smooth {kind} of 2, 5.3, 11.86 years", str(counts))
 
 
 def sizes(bench: Bench) -> None:
@@ -101,7 +129,7 @@ def cost(bench: Bench) -> None:
     release, out = nanograv(), ["--out", bench.folder / "run"]
     long, pulsars = bench.simulate("long", EVENTS, 10)
     archives: dict[str, list[object]] = {
-        release.folder.name: [release.folder, "--noise", *release.noise, *release.site_flags()],
+        release.folder.name: [release.folder, "--noise", *release.noise],
         "10⁷ events of 200 pulsars": [long, "--pulsars", pulsars],
     }
     for label, args in archives.items():
@@ -118,6 +146,8 @@ def run(bench: Bench) -> None:
     for release, cases, epochs in [(nanograv(), NANOGRAV, (215, 292)), (epta(), EPTA, (215, 305))]:
         released(bench, release)
         injected(bench, release, cases, epochs)
+    smooth(bench, epta())
     false_steps(bench)
+    false_steps_in_bad_noise(bench)
     sizes(bench)
     cost(bench)

@@ -7,7 +7,22 @@ from pathlib import Path
 
 from measure import ROOT, Bench
 
-PARTS = ["replay", "reduce", "likelihood", "sample", "calibration", "defence", "steps", "live", "plan"]
+PARTS = [
+    "replay",
+    "convert",
+    "reduce",
+    "likelihood",
+    "sample",
+    "calibration",
+    "noise",
+    "noise_releases",
+    "noise_calibration",
+    "defence",
+    "steps",
+    "live",
+    "analysis",
+    "plan",
+]
 
 
 def main() -> None:

@@ -101,6 +101,18 @@ impl Error {
         self
     }
 
+    /// Names the file, whatever a deeper caller called it.
+    pub(crate) fn renamed(mut self, file: impl fmt::Display) -> Self {
+        self.0.file = Some(file.to_string());
+        self
+    }
+
+    /// Puts `subject` and a colon before the message.
+    pub(crate) fn of(mut self, subject: impl fmt::Display) -> Self {
+        self.0.message = format!("{subject}: {}", self.0.message);
+        self
+    }
+
     /// Applies `place`, unless the error is about a whole pulsar: that one belongs at the pulsar's first event.
     pub(crate) fn placed(self, place: impl FnOnce(Self) -> Self) -> Self {
         if self.pulsar().is_some() { self } else { place(self) }
@@ -181,6 +193,24 @@ pub(crate) fn some_of(items: impl IntoIterator<Item = impl fmt::Display>) -> Str
         0 => shown,
         more => format!("{shown} and {more} more"),
     }
+}
+
+/// A failure of the machine or the network, and not of the input.
+pub(crate) fn failure(what: &str, cause: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::Io, format!("{what}: {cause}"))
+}
+
+/// Whether a warning says that a result must not be used. Files of statistics keep their warnings as text, so the
+/// words tell.
+pub(crate) fn is_grave(warning: &str) -> bool {
+    ["not to be trusted", "Do not publish"].iter().any(|words| warning.contains(words))
+}
+
+/// The warnings in their order, but with the grave ones at the end, where they are seen.
+pub(crate) fn gravest_last(warnings: impl IntoIterator<Item = String>) -> Vec<String> {
+    let mut warnings: Vec<_> = warnings.into_iter().collect();
+    warnings.sort_by_key(|warning| is_grave(warning));
+    warnings
 }
 
 impl fmt::Display for Error {

@@ -5,6 +5,7 @@
 //! errors. [`coupling`] holds the mathematics of one instant.
 
 mod error;
+mod fitting;
 mod limits;
 mod linalg;
 mod live;
@@ -14,6 +15,9 @@ mod posterior;
 mod python;
 mod quiet;
 mod report;
+mod store;
+mod timing;
+mod word;
 
 pub mod cli;
 pub mod coupling;
@@ -30,3 +34,4 @@ pub mod time;
 
 pub use error::{Error, ErrorKind, Result};
 pub use name::Name;
+use word::word_enum;

@@ -14,8 +14,16 @@ pub(crate) const SOURCES: usize = 1_000;
 pub(crate) const EPOCHS: i64 = 1_000_000;
 /// Columns in one design matrix.
 pub(crate) const DESIGN_COLUMNS: usize = 5_000;
+/// Columns that are not zero in one TOA's row of it.
+pub(crate) const ROW_COLUMNS: usize = 1_000;
+/// Timing models of one pulsar.
+const FITS: usize = 1_000;
+/// Numbers in one pulsar's design matrix, from each column's first that is not zero to its last.
+pub(crate) const DESIGN_CELLS: usize = 1 << 26;
 /// Sine-cosine pairs in one noise process.
 pub(crate) const COMPONENTS: usize = 1_000;
+/// Sines and cosines in all the processes of one pulsar.
+pub(crate) const NOISE_COLUMNS: usize = 8_000;
 /// Bytes in a file that is read whole, after decompression.
 pub(crate) const WHOLE_FILE_BYTES: u64 = 512 << 20;
 /// Bytes of TOAs that have ids, and of those out of order, that a replay holds before it uses the disk.
@@ -42,6 +50,9 @@ pub(crate) const QUEUED_BYTES: usize = 128 << 20;
 pub(crate) const JOINS_BY_PULSARS: usize = 2_000_000;
 /// Bytes in a parcel's order: its files' names, or an amendment's values.
 pub(crate) const ORDER_BYTES: u64 = 8 << 20;
+/// TOAs that a server analyses, and the numbers in their design rows. It holds them all in memory.
+pub(crate) const ANALYSED_TOAS: u64 = 2_000_000;
+pub(crate) const ANALYSED_NUMBERS: usize = 1 << 26;
 /// Open HTTP connections.
 pub(crate) const CONNECTIONS: usize = 256;
 /// Pulsars and sine-cosine pairs in a posterior, and the modes of its background that pulsars share.
@@ -68,6 +79,18 @@ pub(crate) fn check_sources(count: usize) -> Result<()> {
     let message = format!("there are more sources than the limit of {SOURCES}");
     Err(Error::limit(message, "a source names an observatory or a pipeline, not a file or a TOA")
         .with_field("source"))
+}
+
+/// Refuses timing models of `pulsar` that are too many, or have too many columns together.
+pub(crate) fn check_timing_models(pulsar: &str, fits: usize, columns: usize) -> Result<()> {
+    let (fault, field) = match (fits > FITS, columns > DESIGN_COLUMNS) {
+        (true, _) => (format!("{fits} fits, past the limit of {FITS}"), "fit"),
+        (_, true) => (format!("{columns} columns, past the limit of {DESIGN_COLUMNS}"), "design"),
+        _ => return Ok(()),
+    };
+    let help =
+        "give the TOAs of one timing model one `fit`, and each parameter one name; or raise --dmx-days";
+    Err(Error::limit(format!("the timing model of {pulsar} has {fault}"), help).with_field(field))
 }
 
 /// Refuses a posterior of more pulsars or pairs than memory would hold.

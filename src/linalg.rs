@@ -12,6 +12,8 @@ use rayon::prelude::*;
 
 /// Columns rotated by one task.
 const PANEL_COLUMNS: usize = 96;
+/// The size from which eigenvectors are sought by divide and conquer.
+const DIVIDED_FROM: usize = 128;
 
 /// Shares the columns of `matrix` among the cores, in panels whose width does not depend on their number.
 pub(crate) fn in_panels(matrix: &mut Mat<f64>, work: &(dyn Fn(MatMut<f64>) + Sync)) {
@@ -236,22 +238,70 @@ pub(crate) fn whitened(lower: MatRef<f64>, mut symmetric: Mat<f64>) -> Mat<f64> 
     turned
 }
 
-/// The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as columns.
+/// The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as columns. Only the lower triangle is read.
 pub(crate) fn eigen(symmetric: MatRef<f64>) -> Option<(Vec<f64>, Mat<f64>)> {
-    let mut vectors = Mat::zeros(symmetric.nrows(), symmetric.nrows());
-    Some((decompose(symmetric, Some(vectors.as_mut()))?, vectors))
+    let (unit, scale) = of_unit_size(symmetric)?;
+    let mut vectors = Mat::zeros(unit.nrows(), unit.nrows());
+    // faer's divide and conquer is several times as fast as its QR iteration, but can lose all accuracy where many
+    // eigenvalues are nearly zero.
+    let divided = (unit.nrows() >= DIVIDED_FROM)
+        .then(|| decompose(unit.as_ref(), Some(vectors.as_mut()), DIVIDED_FROM));
+    let values = match divided.flatten().filter(|values| reproduces(unit.as_ref(), values, vectors.as_ref()))
+    {
+        Some(values) => values,
+        None => decompose(unit.as_ref(), Some(vectors.as_mut()), usize::MAX)?,
+    };
+    Some((values.iter().map(|value| value * scale).collect(), vectors))
 }
 
 pub(crate) fn eigenvalues(symmetric: MatRef<f64>) -> Option<Vec<f64>> {
-    decompose(symmetric, None)
+    let (unit, scale) = of_unit_size(symmetric)?;
+    Some(decompose(unit.as_ref(), None, usize::MAX)?.iter().map(|value| value * scale).collect())
 }
 
-fn decompose(symmetric: MatRef<f64>, vectors: Option<MatMut<f64>>) -> Option<Vec<f64>> {
+/// The diagonal and the entries beside it of QᵀAQ, where Q leaves the first direction as it is.
+pub(crate) fn tridiagonal(mut symmetric: Mat<f64>) -> (Vec<f64>, Vec<f64>) {
+    let size = symmetric.nrows();
+    with_stack(evd::tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, default()), |stack| {
+        evd::tridiag::tridiag_in_place(
+            symmetric.as_mut(),
+            Mat::zeros(1, size - 1).as_mut(),
+            Par::Seq,
+            stack,
+            default(),
+        );
+    });
+    ((0..size).map(|j| symmetric[(j, j)]).collect(), (1..size).map(|j| symmetric[(j, j - 1)]).collect())
+}
+
+/// The whole matrix of a lower triangle, over a power of two near its largest entry; and that power.
+fn of_unit_size(lower: MatRef<f64>) -> Option<(Mat<f64>, f64)> {
+    let mut whole = Mat::from_fn(lower.nrows(), lower.nrows(), |i, j| lower[(i.max(j), i.min(j))]);
+    let scale = whole.norm_max().max(f64::MIN_POSITIVE).log2().floor().exp2();
+    whole.col_iter_mut().for_each(|column| column.iter_mut().for_each(|entry| *entry /= scale));
+    whole.is_all_finite().then_some((whole, scale))
+}
+
+/// Whether VΛVᵀ is `symmetric`, and VVᵀ the identity, along one direction that has no pattern.
+fn reproduces(symmetric: MatRef<f64>, values: &[f64], vectors: MatRef<f64>) -> bool {
+    let probe: Vec<_> = (1..=values.len()).map(|k| ((k * k) as f64).sin()).collect();
+    let along = apply(vectors.transpose(), &probe);
+    let stretched: Vec<_> = along.iter().zip(values).map(|(part, value)| part * value).collect();
+    let top = values.iter().fold(0.0, |top: f64, value| top.max(value.abs()));
+    let tolerance = 4.0 * values.len() as f64 * f64::EPSILON;
+    [(apply(vectors, &stretched), apply(symmetric, &probe), top), (apply(vectors, &along), probe, 1.0)]
+        .iter()
+        .all(|(got, wanted, size)| got.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= tolerance * size))
+}
+
+fn decompose(symmetric: MatRef<f64>, vectors: Option<MatMut<f64>>, divided_from: usize) -> Option<Vec<f64>> {
     let mut values = vec![0.0; symmetric.nrows()];
     let wanted = if vectors.is_some() { evd::ComputeEigenvectors::Yes } else { evd::ComputeEigenvectors::No };
-    with_stack(evd::self_adjoint_evd_scratch::<f64>(values.len(), wanted, Par::Seq, default()), |stack| {
+    let mut settings: faer::Spec<evd::SelfAdjointEvdParams, f64> = default();
+    settings.recursion_threshold = divided_from;
+    with_stack(evd::self_adjoint_evd_scratch::<f64>(values.len(), wanted, Par::Seq, settings), |stack| {
         let diagonal = ColMut::from_slice_mut(&mut values).as_diagonal_mut();
-        evd::self_adjoint_evd(symmetric, diagonal, vectors, Par::Seq, stack, default()).ok()
+        evd::self_adjoint_evd(symmetric, diagonal, vectors, Par::Seq, stack, settings).ok()
     })?;
     Some(values)
 }

@@ -302,3 +302,9 @@ impl fmt::Display for Mjd {
         write!(f, "{days}")
     }
 }
+
+/// Seconds since 1970, as an RFC 3339 time in UTC.
+pub(crate) fn rfc3339(unix_s: f64) -> String {
+    let time = chrono::DateTime::from_timestamp_micros((unix_s * 1e6) as i64).unwrap_or_default();
+    time.to_rfc3339_opts(chrono::SecondsFormat::Millis, true)
+}

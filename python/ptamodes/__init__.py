@@ -2,10 +2,11 @@
 
 `sample` gives the posterior of the background, and `Model` its likelihood:
 
-    posterior = ptamodes.sample("release/", noise="white.json", out="posterior")
+    posterior = ptamodes.sample("release/", out="posterior")
     posterior["gw_log10_A"], posterior.summary["optimal_statistic"]
 
-`replay` and `Processor` give the series epoch by epoch. `reduce` gives modes with the noise held fixed.
+`fit_noise` samples each pulsar's own noise. `replay` and `Processor` give the series epoch by epoch.
+`reduce` gives modes with the noise held fixed.
 """
 
 from ._bridge import from_enterprise
@@ -13,6 +14,7 @@ from ._errors import Error, FileError, InputWarning
 from ._inputs import Pulsar, write_feather
 from ._model import Model, sample
 from ._native import VERSION, AmplitudeLikelihood, Likelihood, Modes, PulsarStatistics, load
+from ._noise import NoiseFit, fit_noise, noise_log_likelihood
 from ._posterior import Posterior
 from ._reduce import pulsar_statistics, reduce, span_s
 from ._replay import Processor, Replay, replay
@@ -27,14 +29,17 @@ __all__ = [
     "Likelihood",
     "Model",
     "Modes",
+    "NoiseFit",
     "Posterior",
     "Processor",
     "Pulsar",
     "PulsarStatistics",
     "Replay",
     "Statistics",
+    "fit_noise",
     "from_enterprise",
     "load",
+    "noise_log_likelihood",
     "pulsar_statistics",
     "reduce",
     "replay",

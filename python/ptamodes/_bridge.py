@@ -78,7 +78,7 @@ def _statistics(
         raise refusal(f"span_s is {span_s}", "give the whole array's span, in seconds")
     below_hz = (pairs + 0.5) / span_s if without_red else None
     measured = []
-    for pulsar, noise in zip(members, _enterprise.noises(pta, values, below_hz), strict=True):
+    for pulsar, noise in zip(members, _enterprise.noises(pta, values, below_hz, span_s), strict=True):
         phases = 2 * np.pi * np.outer(pulsar.toas / span_s % 1, np.arange(1, pairs + 1))
         waves = np.stack([np.sin(phases), np.cos(phases)], axis=2).reshape(len(phases), -1)
         measured.append((str(pulsar.name), *_rows(pulsar, noise, waves)))

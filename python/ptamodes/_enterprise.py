@@ -23,6 +23,8 @@ Floats = NDArray[np.float64]
 
 # enterprise stands a variance of 10⁴⁰ for a flat prior.
 FLAT_VARIANCE = 1e30
+# A red process on a span that differs from T only by rounding starts above this many cycles in T.
+LOWEST_CYCLES = 0.99
 RED_NAMES = re.compile(r"(red(_?noise)?|rn|spin_noise)(_gp|_hf)?|", re.IGNORECASE)
 COMMON_NAMES = re.compile(r"(gwb?|cu?rn|common)(_.*)?", re.IGNORECASE)
 
@@ -38,6 +40,8 @@ class Noise(NamedTuple):
     """The columns under priors of unit variance."""
     residuals: Floats
     """Less every deterministic signal."""
+    slowest_left_out_hz: float
+    """The lowest frequency of the red noise that is left out. Infinite if none is."""
 
 
 def is_pta(item: Any) -> bool:
@@ -54,7 +58,7 @@ def pulsar(model: Any) -> Any:
     raise refusal(f"the model of {model.psrname} has no white noise", "add enterprise's MeasurementNoise")
 
 
-def noises(pta: Any, values: Any, red_below_hz: float | None) -> Iterator[Noise]:
+def noises(pta: Any, values: Any, red_below_hz: float | None, span_s: float) -> Iterator[Noise]:
     """Each pulsar's noise, without common processes, and without its red noise below `red_below_hz`."""
     given = _values(pta, values)
     common = {signal.signal_id: signal for model in pta.pulsarmodels for signal in _common(model, given)}
@@ -65,12 +69,18 @@ def noises(pta: Any, values: Any, red_below_hz: float | None) -> Iterator[Noise]
             logging.getLogger("ptamodes").info(said)
         else:
             _warn(said)
-    untimed = []
+    untimed, slow = [], []
     for model in pta.pulsarmodels:
         with _uncached(model.signals):
             noise = _noise(model, given, red_below_hz)
         untimed += [] if noise.design.size else [model.psrname]
+        slow += [model.psrname] if noise.slowest_left_out_hz * span_s < LOWEST_CYCLES else []
         yield noise
+    if slow:
+        _warn(
+            "red noise is sampled from 1/T up, so its modes below 1/T are dropped, and their power may pass "
+            f"for a background; give span_s their longer span, for: {_some_of(slow)}"
+        )
     if untimed:
         _warn(f"the PTA has no timing model, so none is fitted, for: {_some_of(untimed)}")
 
@@ -81,9 +91,12 @@ def _noise(model: Any, given: Mapping[str, Any], red_below_hz: float | None) -> 
     red = [] if red_below_hz is None else _red(model.psrname, signals, given)
     residuals = np.array(pulsar(model).residuals, dtype=np.float64)
     whites, design, processes = [], [np.empty((len(residuals), 0))], [np.empty((len(residuals), 0))]
+    slowest_hz = np.inf
     for signal in signals:
-        # With all of it left out, red noise needs no values.
         kept = _frequencies_hz(signal) > red_below_hz if signal in red and red_below_hz else None
+        if kept is not None:
+            slowest_hz = _frequencies_hz(signal)[~kept].min(initial=slowest_hz)
+        # With all of it left out, red noise needs no values.
         if kept is not None and not kept.any():
             continue
         _require_values(signal, given)
@@ -109,7 +122,7 @@ def _noise(model: Any, given: Mapping[str, Any], red_below_hz: float | None) -> 
         processes.append(basis[:, ~flat] * np.sqrt(phi[~flat]))
     if not whites:
         raise refusal(f"the model of {model.psrname} has no white noise", "add enterprise's MeasurementNoise")
-    return Noise(sum(whites), np.hstack(design), np.hstack(processes), residuals)
+    return Noise(sum(whites), np.hstack(design), np.hstack(processes), residuals, slowest_hz)
 
 
 def _common(model: Any, given: Mapping[str, Any]) -> list[Any]:

@@ -161,6 +161,8 @@ def _pulsar(pulsar: Any, whole: bool = False) -> tuple[str, bytes]:
             raise refusal(message, "give a row for each TOA, and a column for each parameter")
         columns |= {f"Mmat_{number}": column for number, column in enumerate(design.T)}
     metadata = {key: getattr(pulsar, key, None) for key in ("pos", "noisedict")}
+    if (fitpars := getattr(pulsar, "fitpars", None)) is not None:
+        metadata["fitpars"] = [str(parameter) for parameter in fitpars]
     if whole:
         columns |= _other_columns(pulsar, columns["toas"].size)
         metadata |= _other_metadata(pulsar)
@@ -238,7 +240,10 @@ def _noise(item: Any, label: str) -> Source:
 
 
 def _json(value: Any) -> str:
-    return json.dumps(value, default=lambda other: np.asarray(other, dtype=_plain_type(other)).tolist())
+    def plain(other: Any) -> Any:
+        return os.fspath(other) if _is_path(other) else np.asarray(other, dtype=_plain_type(other)).tolist()
+
+    return json.dumps(value, default=plain)
 
 
 def _plain_type(value: Any) -> type | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,10 @@ from . import _native
 from ._errors import refusal
 from ._inputs import StrPath
 from ._posterior import Posterior
-from ._statistics import Statistics, statistics
+from ._statistics import Priors, Statistics, as_flags, statistics
 
 Floats = NDArray[np.float64]
 Point = ArrayLike | Mapping[str, Any]
-Priors = Mapping[str, float | Sequence[float | str]]
 
 
 class Choices(NamedTuple):
@@ -41,13 +40,14 @@ class Model:
 
     A point is an array in the order of `parameters`, or a dictionary with those names, which may hold others.
     An array with a point in each row gives a result for each, and uses every core.
+    Fitted noise is held at its medians here: only `sample` marginalises over its draws.
     """
 
     __module__ = "ptamodes"
 
     def __init__(
         self,
-        inputs: Any,
+        inputs: Any = (),
         *,
         spectrum: str = "power-law",
         frequencies: int | None = None,
@@ -60,10 +60,9 @@ class Model:
         **data: Any,
     ) -> None:
         ready = inputs if isinstance(inputs, Statistics) and not data else statistics(inputs, **data)
-        priors = [f"{name}={','.join(map(str, np.atleast_1d(ends)))}" for name, ends in (prior or {}).items()]
         errors = (clock or "none", ephemeris or "none")
         self.__setstate__(
-            (ready, Choices(spectrum, frequencies, gamma, correlation, str(lmax), *errors, priors))
+            (ready, Choices(spectrum, frequencies, gamma, correlation, str(lmax), *errors, as_flags(prior)))
         )
 
     def __getstate__(self) -> tuple[Statistics, Choices]:
@@ -165,7 +164,7 @@ class Model:
 
 
 def sample(
-    inputs: Any,
+    inputs: Any = (),
     *,
     out: StrPath | None = None,
     ess: int = 1000,
@@ -189,6 +188,8 @@ def sample(
         raise refusal("one point has no Bayes factor", "leave out `at`, or `bayes_factor`")
     if not 0 <= time_limit_s < 1e9:
         raise refusal(f"time_limit_s is {time_limit_s}, which is out of range", "give seconds, under 1e9")
+    if not isinstance(inputs, Model | Statistics):
+        model["seed"] = seed
     chosen = inputs if isinstance(inputs, Model) else Model(inputs, **model)
     if out is not None:
         # A folder that cannot be made is better found before the run.

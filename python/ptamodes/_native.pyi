@@ -1,5 +1,5 @@
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias, final
 
 import numpy as np
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._inputs import Column, Request, Source, StrPath
 from ._model import Choices
+from ._statistics import Frame
 
 __all__ = [
     "VERSION",
@@ -18,17 +19,24 @@ __all__ = [
     "PulsarStatistics",
     "archive_options",
     "arrow_bytes",
+    "arrow_columns",
     "combine",
+    "convert_pair",
+    "fit_noise",
+    "from_engine",
     "from_rows",
     "gather",
     "load",
+    "noise_log_likelihood",
     "reduce",
     "replay",
     "run",
     "save_analysis",
+    "save_noise",
     "save_statistics",
     "span_s",
     "statistics",
+    "write_bytes",
     "write_events",
 ]
 
@@ -120,9 +128,12 @@ class Joint:
         self, goal: tuple[int, int, int], bayes_factor: bool, limit: datetime.timedelta, progress: bool
     ) -> _Outcome: ...
 
-def gather(
-    request: Request, components: int | None, span_s: float | None, start_mjd: float | None
-) -> tuple[bytes, str]: ...
+def gather(request: Request, frame: Frame) -> tuple[bytes, str]: ...
+def fit_noise(request: Request, frame: Frame) -> _Outcome: ...
+def noise_log_likelihood(
+    request: Request, frame: Frame, points: Sequence[dict[str, float]]
+) -> list[float]: ...
+def save_noise(files: Sequence[tuple[str, bytes]], folder: StrPath) -> None: ...
 def save_statistics(archive: bytes, path: StrPath) -> None: ...
 def save_analysis(files: Sequence[tuple[str, bytes]], folder: StrPath) -> None: ...
 def load(path: StrPath) -> Modes: ...
@@ -138,3 +149,9 @@ def archive_options() -> list[str]: ...
 def arrow_bytes(columns: Sequence[tuple[str, Column]], metadata: str | None) -> bytes: ...
 def write_events(name: str, bytes: bytes, path: StrPath) -> None: ...
 def run(args: Sequence[str]) -> int: ...
+def convert_pair(
+    par: StrPath, tim: StrPath, options: str, fit: bool, pint: Callable[[str], None] | None
+) -> bytes: ...
+def from_engine(par: str, folder: str) -> bytes: ...
+def arrow_columns(feather: bytes) -> tuple[dict[str, Any], str]: ...
+def write_bytes(bytes: bytes, path: StrPath) -> None: ...

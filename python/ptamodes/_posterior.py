@@ -20,6 +20,29 @@ Floats = NDArray[np.float64]
 
 _FORMAT_VERSION = 1
 _FILES = ("summary.json", "draws.csv", "pairs.csv", "errors.csv", "report.html", "chain_1.txt", "pars.txt")
+_WORDS = ("pulsar", "pulsar_a", "pulsar_b", "parameter", "term", "bound", "backend", "clipped")
+
+
+def columns(table: bytes) -> dict[str, NDArray[Any]]:
+    """Those of one of our CSV files, with NaN for an empty number."""
+    each = zip(*csv.reader(table.decode().splitlines()), strict=True)
+    # A name that a spreadsheet would run was written behind an apostrophe.
+    return {
+        name.removeprefix("'"): np.array(
+            [cell.removeprefix("'") if name in _WORDS else float(cell or "nan") for cell in cells]
+        )
+        for name, *cells in each
+    }
+
+
+def as_arviz(draws: dict[str, Floats]) -> Any:
+    import arviz
+
+    groups = {
+        "posterior": {name: values for name, values in draws.items() if name != "log_likelihood"},
+        "sample_stats": {"total_log_likelihood": draws["log_likelihood"]},
+    }
+    return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 
 class Posterior:
@@ -85,32 +108,16 @@ class Posterior:
     @cached_property
     def pairs(self) -> dict[str, NDArray[Any]]:
         """The columns of `pairs.csv`."""
-        return self._columns("pairs.csv")
+        return columns(self._files["pairs.csv"])
 
     @cached_property
     def errors(self) -> dict[str, NDArray[Any]]:
         """The columns of `errors.csv`: NaN for an error that is not modelled."""
-        return self._columns("errors.csv")
-
-    def _columns(self, file: str) -> dict[str, NDArray[Any]]:
-        columns = zip(*csv.reader(self._files[file].decode().splitlines()), strict=True)
-        # A name that a spreadsheet would run was written behind an apostrophe.
-        return {
-            name: np.array(
-                [cell.removeprefix("'") if "pulsar" in name else float(cell or "nan") for cell in cells]
-            )
-            for name, *cells in columns
-        }
+        return columns(self._files["errors.csv"])
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ holds them, with ln L among the `sample_stats`."""
-        import arviz
-
-        groups = {
-            "posterior": {name: self[name] for name in self.parameters},
-            "sample_stats": {"total_log_likelihood": self["log_likelihood"]},
-        }
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        return as_arviz(self.draws)
 
     def __repr__(self) -> str:
         sampler, known = self.summary.get("sampler"), self.summary.get("parameters", {})

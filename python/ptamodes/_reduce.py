@@ -14,7 +14,7 @@ from ._native import Modes, PulsarStatistics
 
 
 def reduce(
-    inputs: Any,
+    inputs: Any = (),
     *,
     noise: Noise = (),
     pulsars: Paths = (),
@@ -74,7 +74,7 @@ def pulsar_statistics(
     return found[0]
 
 
-def span_s(inputs: Any, *, pulsars: Paths = (), **reading: Any) -> float:
+def span_s(inputs: Any = (), *, pulsars: Paths = (), **reading: Any) -> float:
     """T: the seconds from the array's first TOA to its last."""
     return _native.span_s(request(inputs, pulsars, (), {**checked(reading), "weights": "toa"}))
 

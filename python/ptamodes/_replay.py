@@ -27,6 +27,8 @@ class Replay(dict[str, NDArray[Any]]):
     """The columns of `array.csv`."""
     steps: Columns | None = None
     """The columns of `steps.csv`, unless `no_steps=True`."""
+    outliers: Columns | None = None
+    """The columns of `outliers.csv`, likewise."""
     refit: Columns | None
     """The columns of `refit.csv`, under `refit=True`."""
     records: list[Record] | None
@@ -39,6 +41,7 @@ class Replay(dict[str, NDArray[Any]]):
         super().__init__(parts["epochs"])
         self.array = parts["array"]
         self.steps = parts["steps"]
+        self.outliers = parts["outliers"]
         self.refit = parts["refit"]
         self.records = None if parts["records"] is None else _records(parts["records"])
         self.counts = json.loads(parts["counts"])
@@ -66,7 +69,7 @@ class Replay(dict[str, NDArray[Any]]):
 
 
 def replay(
-    inputs: Any,
+    inputs: Any = (),
     *,
     noise: Noise = (),
     pulsars: Paths = (),

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,31 @@ from ._inputs import Noise, Paths, StrPath, listed, request, source
 from ._reduce import checked
 
 Floats = NDArray[np.float64]
+Priors = Mapping[str, float | Sequence[float | str]]
 
 _YEAR_S = 365.25 * 86400
+_DRAWS = ("draw_information", "draw_projection", "draw_log_weight")
+
+
+class Frame(NamedTuple):
+    """The frequencies of statistics, and how their noise is fitted."""
+
+    components: int | None
+    span_s: float | None
+    start_mjd: float | None = None
+    fit_noise: str = "auto"
+    ess: int = 100
+    chains: int = 2
+    seed: int = 0
+    noise_draws: int = 64
+    clip_sigma: float | None = None
+    priors: Sequence[str] = ()
+    time_limit_s: float | None = None
+
+
+def as_flags(priors: Priors | None) -> list[str]:
+    """Each as `--prior` takes it."""
+    return [f"{name}={','.join(map(str, np.atleast_1d(ends)))}" for name, ends in (priors or {}).items()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +67,16 @@ class Statistics:
     dm_units: str | None = None
     warnings: tuple[str, ...] = ()
     """What their making warned of."""
+    noise: Mapping[str, str] | None = None
+    """By pulsar, where its noise came from: `fitted`, `given`, `errors`, or `fixed` if unknown."""
+    draw_information: Floats | None = None
+    """S under each draw of fitted noise: pulsars × draws × coefficients × coefficients.
+
+    `sample` uses the draws in place of `information` and `projection`: change both, or set all three to None.
+    """
+    draw_projection: Floats | None = None
+    draw_log_weight: Floats | None = None
+    """Pulsars × draws, with −∞ for a draw that a pulsar does not have."""
     # `dataclasses.replace` resets this, so changed numbers never claim the files' checksums.
     _origin: str = field(default='{"inputs": []}', init=False)
 
@@ -60,10 +94,22 @@ class Statistics:
         _native.save_statistics(self._archive(), path)
 
     def _archive(self) -> bytes:
-        arrays: dict[str, Any] = {"format_version": 1, "pulsars": np.array(self.pulsars, dtype=str)}
-        for name in ("positions", "start_mjd", "span_s", "information", "projection", "end_mjd", "dm_units"):
+        version = 1 if self.draw_log_weight is None else 2
+        arrays: dict[str, Any] = {"format_version": version, "pulsars": np.array(self.pulsars, dtype=str)}
+        plain = (
+            "positions",
+            "start_mjd",
+            "span_s",
+            "information",
+            "projection",
+            "end_mjd",
+            "dm_units",
+        )
+        for name in plain + _DRAWS:
             if getattr(self, name) is not None:
                 arrays[name] = getattr(self, name)
+        if self.noise:
+            arrays["noise"] = [self.noise.get(name, "fixed") for name in self.pulsars]
         if self.warnings:
             arrays["warnings"] = np.array(self.warnings, dtype=str)
         out = io.BytesIO()
@@ -78,13 +124,20 @@ class Statistics:
 
 
 def statistics(
-    inputs: Any,
+    inputs: Any = (),
     *,
     noise: Noise = (),
     pulsars: Paths = (),
     components: int | None = None,
     span_s: float | None = None,
     start_mjd: float | None = None,
+    fit_noise: str = "auto",
+    noise_ess: int = 100,
+    noise_draws: int = 64,
+    noise_prior: Priors | None = None,
+    noise_time_limit_s: float | None = None,
+    clip_sigma: float | None = None,
+    seed: int = 0,
     **reading: Any,
 ) -> Statistics:
     """The statistics of an array, as `ptamodes statistics` gives them.
@@ -112,7 +165,15 @@ def statistics(
         for number, item in enumerate(items, 1)
     ]
     asked = request([], pulsars, noise, checked(reading))._replace(events=sources)
-    archive, origin = _native.gather(asked, components, span_s, start_mjd)
+    frame = Frame(components, span_s, start_mjd, fit_noise, noise_ess, seed=seed, noise_draws=noise_draws)
+    frame = frame._replace(
+        clip_sigma=clip_sigma, priors=as_flags(noise_prior), time_limit_s=noise_time_limit_s
+    )
+    return opened(*_native.gather(asked, frame))
+
+
+def opened(archive: bytes, origin: str) -> Statistics:
+    """Those in an archive that has been checked, with where they came from as JSON."""
     with np.load(io.BytesIO(archive)) as found:
         made = Statistics(
             found["pulsars"].tolist(),
@@ -124,6 +185,10 @@ def statistics(
             float(found["end_mjd"]) if "end_mjd" in found else None,
             str(found["dm_units"]) if "dm_units" in found else None,
             tuple(found["warnings"].tolist()) if "warnings" in found else (),
+            dict(zip(found["pulsars"].tolist(), found["noise"].tolist(), strict=True))
+            if "noise" in found
+            else None,
+            *(found.get(name) for name in _DRAWS),
         )
     object.__setattr__(made, "_origin", origin)
     return made

@@ -7,6 +7,7 @@ use super::send::LinkArgs;
 use crate::Result;
 use crate::live::{Amendment, source_name};
 use crate::pipeline::{Files, Inputs, Models};
+use crate::store::setup::Additions;
 
 /// Give a running server noise values or positions, or retire a source
 #[derive(clap::Args)]
@@ -44,7 +45,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     models.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let retire = retire.iter().map(|source| source_name(source)).collect();
     let (mut outbox, is_jetstream) = args.link.outbox(1, Duration::from_secs(60))?;
-    outbox.amend(Amendment { add: (&models).into(), retire, dismiss })?;
+    let places = models.places.iter().map(|(key, (position, _))| (key, *position));
+    outbox.amend(Amendment {
+        add: Additions::new(&models.noise, places, &models.catalogue),
+        retire,
+        dismiss,
+    })?;
     tracing::info!(
         "{}",
         if is_jetstream { "the amendment is in the stream" } else { "the server is amended" }

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::Result;
 use crate::coupling::Null;
 use crate::formats::config::{self, Config};
-use crate::formats::{ReadOptions, Unit};
-use crate::noise::{DmUnits, Equad};
+use crate::formats::{Engine, ReadOptions, TimingModel, Unit};
+use crate::noise::{Conventions, DmUnits, Equad};
 use crate::pipeline::Inputs;
 use crate::stream::{Settings, Weights};
 use crate::time::DAY_S;
+use crate::{Error, Result};
 
 /// Replaces each setting for which a flag was given.
 macro_rules! overlay {
@@ -44,6 +44,116 @@ impl ReadArgs {
         options.skip_bad |= self.skip_bad;
         options
     }
+
+    /// The flags that were given.
+    pub(super) fn given(&self) -> Vec<&'static str> {
+        let flags = [
+            ("--unit", self.unit.is_some()),
+            ("--columns", self.columns.is_some()),
+            ("--pulsar", self.pulsar.is_some()),
+        ];
+        flags.into_iter().filter_map(|(flag, given)| given.then_some(flag)).collect()
+    }
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Par and tim files")]
+pub(super) struct TimingArgs {
+    /// The program that reads them: tempo2, pint, or auto for each one's own files [default: auto]
+    #[arg(long, value_name = "NAME")]
+    timing_engine: Option<Engine>,
+    /// An ephemeris in place of the par files', such as DE440
+    #[arg(long, value_name = "NAME")]
+    ephem: Option<String>,
+    /// A release's own clock files, which take the place of the engine's
+    #[arg(long, value_name = "DIR")]
+    clock_files: Option<PathBuf>,
+    /// Where conversions and fits are kept [default: ~/.cache/ptamodes]
+    #[arg(long, value_name = "DIR")]
+    cache_dir: Option<PathBuf>,
+    /// How long the engine may take over one pulsar [default: 90, and 0.03 a TOA]
+    #[arg(long, value_name = "SECONDS")]
+    timing_limit_s: Option<f64>,
+}
+
+impl TimingArgs {
+    /// Lays these flags over `inputs`.
+    pub(super) fn over(&self, mut inputs: Inputs) -> Inputs {
+        overlay!(self => inputs.timing; timing_engine, ephem, clock_files, cache_dir, timing_limit_s);
+        let flags = [
+            ("--timing-engine", self.timing_engine.is_some()),
+            ("--ephem", self.ephem.is_some()),
+            ("--clock-files", self.clock_files.is_some()),
+            ("--timing-limit-s", self.timing_limit_s.is_some()),
+        ];
+        inputs.demanded.extend(flags.into_iter().filter_map(|(flag, given)| given.then_some(flag)));
+        inputs
+    }
+}
+
+/// The timing models of a joint fit.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Timing model")]
+pub(super) struct DesignArgs {
+    /// given (the design matrix), inferred, quadratic, or auto for the first of those that the inputs allow [default: auto]
+    #[arg(long, value_name = "MODEL")]
+    timing_model: Option<TimingModel>,
+    /// The length of the DM windows of an inferred model, in place of the par file's
+    #[arg(long, value_name = "DAYS")]
+    dmx_days: Option<f64>,
+}
+
+impl DesignArgs {
+    /// Each with whether it was given.
+    pub(super) fn flags(&self) -> [(&'static str, bool); 2] {
+        [("--timing-model", self.timing_model.is_some()), ("--dmx-days", self.dmx_days.is_some())]
+    }
+
+    /// Lays these flags over `inputs`.
+    pub(super) fn over(&self, mut inputs: Inputs) -> Inputs {
+        overlay!(self => inputs.timing; timing_model, dmx_days);
+        inputs.demanded.extend(self.dmx_days.map(|_| "--dmx-days"));
+        inputs
+    }
+}
+
+/// The inputs of a command that works on a whole archive at once.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub(super) struct ArchiveArgs {
+    /// A TOML file of data sets, and of the flags for pulsars, selection, reading and timing; flags override it
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    models: ModelArgs,
+    #[command(flatten)]
+    filters: FilterArgs,
+    #[command(flatten)]
+    reading: ReadArgs,
+    #[command(flatten)]
+    timing: TimingArgs,
+    #[command(flatten)]
+    design: DesignArgs,
+}
+
+impl ArchiveArgs {
+    /// The inputs at `paths`, and the settings that select among them and say how their noise is read.
+    pub(super) fn inputs(&self, paths: &[PathBuf]) -> Result<(Inputs, Settings)> {
+        let config = self.config.as_deref().map(config::read).transpose()?.unwrap_or_default();
+        let known = [archive_options(), ["pulsars", "noise", "dataset"].map(String::from).to_vec()].concat();
+        let idle: Vec<_> = config.keys.iter().filter(|key| !known.contains(key)).collect();
+        if !idle.is_empty() {
+            tracing::warn!(
+                "these keys of --config are for other commands, and are not used: {}",
+                crate::error::some_of(idle)
+            );
+        }
+        let Settings { from_mjd, to_mjd, only, exclude, equad, dm_units, conventions, .. } =
+            config.settings.clone();
+        let settings =
+            Settings { from_mjd, to_mjd, only, exclude, equad, dm_units, conventions, ..Settings::default() };
+        let inputs = self.design.over(self.timing.over(self.models.inputs(paths, &self.reading, &config)));
+        Ok((inputs, self.filters.over(settings)))
+    }
 }
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -68,6 +178,10 @@ impl ModelArgs {
             pulsars: either(&self.pulsars, &config.extras.pulsars),
             noise: either(&self.noise, &config.extras.noise),
             reading: reading.over(config.reading.clone()),
+            timing: config.timing.clone(),
+            datasets: config.extras.dataset.clone(),
+            toas_only: false,
+            demanded: reading.given(),
         }
     }
 }
@@ -91,14 +205,17 @@ pub(super) struct FilterArgs {
     /// What noise keys ending in log10_equad mean: tempo2 (EFAC scales them) or temponest (it does not)
     #[arg(long, alias = "equad-convention", value_name = "CONVENTION", help_heading = "Pulsars")]
     equad: Option<Equad>,
-    /// The units of DM noise: enterprise, temponest, or auto for those that the data prefer [default: auto]
+    /// The units of DM noise: enterprise, temponest, or auto for those that the data prefer in each noise file [default: auto]
     #[arg(long, value_name = "UNITS", help_heading = "Pulsars")]
     dm_units: Option<DmUnits>,
+    /// Whose rules the noise keys follow: enterprise, epta, ppta, mpta, or auto for those that the files show [default: auto]
+    #[arg(long, value_name = "NAME", help_heading = "Pulsars")]
+    conventions: Option<Conventions>,
 }
 
 impl FilterArgs {
     pub(super) fn over(&self, mut settings: Settings) -> Settings {
-        overlay!(self => settings; from_mjd, to_mjd, only, exclude, equad, dm_units);
+        overlay!(self => settings; from_mjd, to_mjd, only, exclude, equad, dm_units, conventions);
         settings
     }
 }
@@ -137,7 +254,7 @@ pub(super) struct SettingsArgs {
     #[arg(long, value_name = "DAYS")]
     lateness_days: Option<f64>,
     /// Do not watch for steps
-    #[arg(long, help_heading = "Steps")]
+    #[arg(long, help_heading = "Steps", conflicts_with_all = ["step_sigma", "step_window_days", "backend_source"])]
     no_steps: bool,
     /// The significance past which a cause is a step [default: 5]
     #[arg(long, value_name = "SIGMA", help_heading = "Steps")]
@@ -153,6 +270,15 @@ pub(super) struct SettingsArgs {
 }
 
 impl SettingsArgs {
+    /// The flags of the step watch, each with whether it was given.
+    pub(super) fn of_steps(&self) -> [(&'static str, bool); 3] {
+        [
+            ("--step-sigma", self.step_sigma.is_some()),
+            ("--step-window-days", self.step_window_days.is_some()),
+            ("--backend-source", self.backend_source.is_some()),
+        ]
+    }
+
     /// The `--config` file, or the defaults, with the flags laid over its settings.
     pub(super) fn config(&self) -> Result<Config> {
         let mut config = self.config.as_deref().map(config::read).transpose()?.unwrap_or_default();
@@ -167,11 +293,21 @@ impl SettingsArgs {
 }
 
 /// The names of the flags for reading and selecting that every command on a whole archive takes.
-#[cfg(feature = "python")]
 pub(crate) fn archive_options() -> Vec<String> {
     use clap::Args;
     let flags = ReadArgs::augment_args(FilterArgs::augment_args(clap::Command::new("")));
+    let flags = TimingArgs::augment_args(DesignArgs::augment_args(flags));
     flags.get_arguments().map(|flag| flag.get_id().to_string()).collect()
+}
+
+/// Refuses the first of some flags that was given, since they have no effect for this `cause`.
+pub(super) fn refuse_idle<'a>(flags: impl IntoIterator<Item = (&'a str, bool)>, cause: &str) -> Result<()> {
+    match flags.into_iter().find(|(_, given)| *given) {
+        Some((flag, _)) => {
+            Err(Error::invalid(format!("{flag} has no effect {cause}"), "leave it out").with_field(flag))
+        }
+        None => Ok(()),
+    }
 }
 
 /// A time such as `90s`, `15m`, `12h` or `14d`. A bare number is seconds.

@@ -4,11 +4,11 @@ use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use crate::formats::events::events_out::{self, ALL_COLUMNS};
+use crate::formats::events::events_out;
 use crate::formats::files::atomic::{Staging, write_file};
 use crate::formats::results::run_dir;
 use crate::formats::tables::csv_out;
-use crate::live::{self, Stored};
+use crate::store::{self, Stored};
 use crate::{Error, Result};
 
 /// Write a store's log as events that replay reads
@@ -65,7 +65,6 @@ pub(super) fn export(args: ExportArgs) -> Result<()> {
         io::copy(spool.get_mut(), &mut io::stdout().lock())?;
         return Ok(io::stdout().flush()?);
     };
-    refuse_overwriting(&args.store, &path)?;
     if args.what == What::Rejected {
         let staging = Staging::new(&path)?;
         for id in stored.rejected()? {
@@ -89,8 +88,9 @@ fn write(stored: Stored, what: What, as_csv: bool, out: &mut BufWriter<File>) ->
     }
     match what {
         What::Events | What::Removed if as_csv => {
-            writeln!(out, "{}", ALL_COLUMNS.join(","))?;
-            stored.events(what == What::Removed, |event| events_out::write_csv(out, event, &ALL_COLUMNS))
+            let parameters = stored.design_columns(what == What::Removed)?;
+            events_out::write_whole_header(out, &parameters)?;
+            stored.events(what == What::Removed, |event| events_out::write_whole_csv(out, event, &parameters))
         }
         What::Events | What::Removed => {
             stored.events(what == What::Removed, |event| events_out::write_json(out, event))
@@ -111,17 +111,5 @@ fn write(stored: Stored, what: What, as_csv: bool, out: &mut BufWriter<File>) ->
 }
 
 pub(super) fn backup(args: BackupArgs) -> Result<()> {
-    refuse_overwriting(&args.store, &args.out)?;
-    live::backup(&args.store, &args.out)
-}
-
-fn refuse_overwriting(store: &Path, out: &Path) -> Result<()> {
-    let real = |path: &Path| path.canonicalize().map(PathBuf::into_os_string);
-    let (Ok(store), Ok(out)) = (real(store), real(out)) else { return Ok(()) };
-    match out.as_encoded_bytes().strip_prefix(store.as_encoded_bytes()) {
-        Some(b"" | b"-wal" | b"-shm" | b".lock") => {
-            Err(Error::invalid("--out is the store itself", "choose another name"))
-        }
-        _ => Ok(()),
-    }
+    store::backup(&args.store, &args.out)
 }

@@ -1,16 +1,18 @@
 //! `ptamodes inspect`.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod terms;
+
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::args::{ModelArgs, ReadArgs, SettingsArgs, TimingArgs};
 use super::figures::Figures;
 use crate::formats::{self, Receiver};
-use crate::noise::NoiseBook;
-use crate::pipeline::{Files, InputFile, Models, Stated, some_of};
+use crate::noise::{DatasetNoise, NoiseBook, NoiseModel};
+use crate::pipeline::{Files, InputFile, Inputs, Models, Stated};
 use crate::sky::Direction;
 use crate::stream::{Atlas, Event, Settings};
 use crate::time::Mjd;
@@ -24,12 +26,14 @@ Examples:
   ptamodes inspect night.txt --columns mjd,residual,error --unit us --pulsar J1909-3744")]
 pub(super) struct Args {
     /// Files or folders of events, or - for standard input
-    #[arg(required = true, value_name = "INPUT")]
+    #[arg(required_unless_present = "config", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     #[command(flatten)]
     models: ModelArgs,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    timing: TimingArgs,
     #[command(flatten)]
     settings: SettingsArgs,
     #[command(flatten)]
@@ -49,6 +53,7 @@ struct Survey {
     pulsars: BTreeMap<Name, Seen>,
     skipped: Vec<Error>,
     noise: NoiseBook,
+    dataset: Option<Name>,
 }
 
 impl Receiver for Survey {
@@ -79,18 +84,18 @@ impl Receiver for Survey {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.settings.config()?;
-    let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
-    let files = Files::find(&inputs)?;
+    let inputs = args.timing.over(args.models.inputs(&args.inputs, &args.reading, &config));
+    let files = Files::open(&inputs, &config.settings)?;
     let mut models = Models::load(&inputs, &files)?;
     if files.events.len() > 1 && files.bytes().is_some() {
         Stated::read(&files, &inputs).settle(&mut models);
     }
-    files.warning().iter().chain(&models.warnings).for_each(|warning| tracing::warn!("{warning}"));
+    files.warnings().iter().chain(&models.warnings).for_each(|warning| tracing::warn!("{warning}"));
     let (mut surveys, mut failures) = (Vec::new(), 0);
     let mut atlas = Atlas::new(models.catalogue.clone());
-    for path in &files.events {
-        let mut survey = Survey::default();
-        let outcome = InputFile::read(path, "events", |bytes, name| {
+    for source in &files.events {
+        let mut survey = Survey { dataset: source.dataset.clone(), ..Survey::default() };
+        let outcome = source.read(|bytes, name| {
             let understood = formats::read(bytes, name, &inputs.reading, &mut survey)?;
             for (pulsar, (mjd, position)) in
                 survey.pulsars.iter().filter_map(|(name, seen)| Some((name, seen.on_toa?)))
@@ -114,13 +119,20 @@ pub(super) fn run(args: Args) -> Result<()> {
         describe_file(&mut text, file, survey)?;
         let mut pulsars = Vec::new();
         for (pulsar, seen) in &survey.pulsars {
-            let (position, noise) = (
-                position_text(pulsar, seen, &atlas, &models),
-                noise_text(pulsar, survey, &models, &config.settings)?,
-            );
+            let position = position_text(pulsar, seen, &atlas, &models);
+            let model = survey.noise_of(pulsar, &models, &inputs, &config.settings)?;
+            let (noise, terms) = (terms::summary(&model), terms::listed(&model));
             writeln!(text, "  {pulsar:<12}{} TOAs; {position}; {noise}", seen.toas)?;
-            pulsars
-                .push(json!({ "pulsar": pulsar, "toas": seen.toas, "position": position, "noise": noise }));
+            terms.iter().try_for_each(|(term, values, origin)| {
+                writeln!(text, "    {term:<24} {values}; from {origin}")
+            })?;
+            let terms: Value = terms
+                .iter()
+                .map(|(term, values, origin)| json!({ "term": term, "values": values, "origin": origin }))
+                .collect();
+            let keys: serde_json::Map<_, _> =
+                model.keys().into_iter().map(|(key, value)| (key, value.into())).collect();
+            pulsars.push(json!({ "pulsar": pulsar, "toas": seen.toas, "position": position, "noise": noise, "terms": terms, "keys": keys }));
         }
         described.push(figures(file, survey, pulsars));
     }
@@ -149,6 +161,8 @@ fn figures(file: &InputFile, survey: &Survey, pulsars: Vec<Value>) -> Value {
     json!({
         "path": file.path,
         "format": understood.format,
+        "dataset": survey.dataset,
+        "conversion": understood.conversion,
         "columns": columns.collect::<Value>(),
         "design_columns": understood.design_columns,
         "events": understood.events,
@@ -165,6 +179,10 @@ fn describe_file(out: &mut impl Write, file: &InputFile, survey: &Survey) -> Res
     writeln!(out, "{}", file.path)?;
     let mut line = |label: &str, text: String| writeln!(out, "  {label:<12}{text}");
     line("format", understood.format.clone())?;
+    survey.dataset.iter().try_for_each(|name| line("data set", name.to_string()))?;
+    if let Some(made) = &understood.conversion {
+        line("timed by", format!("{}, with {} and {}", made.engine, made.ephemeris, made.clock))?;
+    }
     for (name, meaning) in &understood.columns {
         line("column", format!("{name}: {meaning}"))?;
     }
@@ -205,26 +223,22 @@ fn position_text(pulsar: &Name, seen: &Seen, atlas: &Atlas, models: &Models) -> 
     }
 }
 
-fn noise_text(pulsar: &Name, survey: &Survey, models: &Models, settings: &Settings) -> Result<String> {
-    let (names, mut book) = (models.catalogue.names(pulsar), models.noise.clone());
-    book.underlay(survey.noise.clone());
-    let model = book.model(&names, settings.conventions())?;
-    let families: BTreeSet<_> = model.remarks.unused.iter().map(|(family, _)| family.as_str()).collect();
-    let unused = if families.is_empty() {
-        String::new()
-    } else {
-        format!("; not used: {}", Vec::from_iter(families).join(", "))
-    };
-    if model.is_empty() {
-        return Ok(format!("no noise model{unused}"));
+impl Survey {
+    /// The noise that the file's TOAs of `pulsar` get.
+    fn noise_of(
+        &self,
+        pulsar: &Name,
+        models: &Models,
+        inputs: &Inputs,
+        settings: &Settings,
+    ) -> Result<NoiseModel> {
+        let (names, mut book) = (models.catalogue.names(pulsar), models.noise.clone());
+        book.underlay(self.noise.clone());
+        book.datasets.extend(self.dataset.clone().map(|name| {
+            let own = inputs.datasets.iter().find(|dataset| dataset.name == *name);
+            let interpretation = own.map(|dataset| dataset.interpretation()).unwrap_or_default();
+            DatasetNoise { name, interpretation, pulsars: names.iter().cloned().collect() }
+        }));
+        book.model(&names, settings.interpretation())
     }
-    let processes =
-        [("red", model.red), ("DM", model.dispersion), ("scattering", model.scattering.first().copied())];
-    let white = (!model.white.is_empty()).then(|| format!("white ({} backends)", model.white.len()));
-    let parts = white
-        .into_iter()
-        .chain(processes.iter().filter_map(|(name, process)| process.map(|_| (*name).to_owned())));
-    let mut origins: Vec<_> = book.entries(&names).map(|entry| entry.origin).collect();
-    origins.dedup();
-    Ok(format!("{} noise from {}{unused}", some_of(parts), some_of(origins)))
 }

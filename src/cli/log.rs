@@ -1,6 +1,8 @@
 //! Messages on standard error.
 
 use std::fmt;
+use std::io::Write;
+use std::sync::{Mutex, PoisonError};
 
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
@@ -8,6 +10,11 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
+
+use crate::error::is_grave;
+
+/// The grave warnings so far, which wait for the command's end. `None` where that may never come.
+static GRAVE: Mutex<Option<Vec<String>>> = Mutex::new(None);
 
 /// `error: …`, `warning: …`, or the bare message.
 struct Plain;
@@ -21,14 +28,31 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         mut out: Writer<'_>,
         event: &Event<'_>,
     ) -> fmt::Result {
-        match *event.metadata().level() {
-            Level::ERROR => out.write_str("error: ")?,
-            Level::WARN => out.write_str("warning: ")?,
-            _ => {}
+        let mut text = String::new();
+        context.format_fields(Writer::new(&mut text), event)?;
+        match (*event.metadata().level(), GRAVE.lock().unwrap_or_else(PoisonError::into_inner).as_mut()) {
+            (Level::WARN, Some(held)) if is_grave(&text) => {
+                held.push(text);
+                Ok(())
+            }
+            (Level::WARN, _) => writeln!(out, "warning: {text}"),
+            (Level::ERROR, _) => writeln!(out, "error: {text}"),
+            _ => writeln!(out, "{text}"),
         }
-        context.format_fields(out.by_ref(), event)?;
-        writeln!(out)
     }
+}
+
+/// Runs `command`, and then gives its grave warnings, under a line that marks them.
+pub(super) fn ending_with_the_gravest<T>(command: impl FnOnce() -> T) -> T {
+    let swap = |new| std::mem::replace(&mut *GRAVE.lock().unwrap_or_else(PoisonError::into_inner), new);
+    swap(Some(Vec::new()));
+    let (outcome, held) = (command(), swap(None).unwrap_or_default());
+    if !held.is_empty() {
+        // Nobody is left to tell if the terminal itself has gone.
+        let _ = writeln!(std::io::stderr(), "\n*** DO NOT TRUST THIS RESULT ***");
+    }
+    held.iter().for_each(|warning| tracing::warn!("{warning}"));
+    outcome
 }
 
 pub(super) fn start(quiet: bool) {

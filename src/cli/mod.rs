@@ -2,10 +2,12 @@
 
 mod amend;
 mod args;
+mod convert;
 mod export;
 mod figures;
 mod inspect;
 mod log;
+mod noise;
 mod plan;
 mod reduce;
 mod replay;
@@ -24,6 +26,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 #[cfg(feature = "python")]
 pub(crate) use self::args::archive_options;
+use crate::formats::files::guard::guarding;
 use crate::{ErrorKind, Result};
 
 /// The exit code after Ctrl-C, as shells have it.
@@ -40,7 +43,7 @@ const INTERRUPTED: u8 = 130;
 Examples:
   ptamodes simulate --out sim --clock-us 2
   ptamodes replay sim --out run --report
-  ptamodes sample sim --noise sim/noise.json --out posterior
+  ptamodes sample sim --out posterior
   ptamodes replay --help"
 )]
 struct Cli {
@@ -56,8 +59,10 @@ struct Cli {
 enum Command {
     Replay(replay::Args),
     Sample(sample::Args),
+    Noise(noise::Args),
     Statistics(statistics::Args),
     Reduce(reduce::Args),
+    Convert(convert::Args),
     Report(report::Args),
     Plan(plan::Args),
     Serve(serve::Args),
@@ -89,30 +94,41 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     };
     log::start(cli.quiet);
     let outcome = match cli.command {
-        Command::Replay(args) => replay::run(args),
-        Command::Sample(args) => match sample::run(args) {
-            Ok(sample::Ending::Interrupted) => return INTERRUPTED,
-            outcome => outcome.map(drop),
-        },
-        Command::Statistics(args) => statistics::run(args),
-        Command::Reduce(args) => reduce::run(args),
-        Command::Report(args) => report::run(args),
-        Command::Plan(args) => plan::run(args),
-        Command::Serve(args) => serve::run(args),
-        Command::Send(args) => send::run(args),
-        Command::Amend(args) => amend::run(args),
-        Command::Export(args) => export::export(args),
-        Command::Backup(args) => export::backup(args),
-        Command::Inspect(args) => inspect::run(args),
-        Command::Simulate(args) => simulate::run(args),
-        Command::Completions { shell } => completions(shell),
+        // These write no file, and run until they are stopped.
+        command @ (Command::Serve(_) | Command::Send(_)) => command.run(),
+        command => log::ending_with_the_gravest(|| guarding(|| command.run())),
     };
-    match outcome {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            tracing::error!("{error}");
-            1
+    outcome.unwrap_or_else(|error| {
+        if error.kind() == ErrorKind::BrokenPipe {
+            return 0;
         }
-        _ => 0,
+        tracing::error!("{error}");
+        1
+    })
+}
+
+impl Command {
+    /// Gives the exit code.
+    fn run(self) -> Result<u8> {
+        match self {
+            Self::Sample(args) => return sample::run(args),
+            Self::Replay(args) => replay::run(args),
+            Self::Noise(args) => noise::run(args),
+            Self::Statistics(args) => statistics::run(args),
+            Self::Reduce(args) => reduce::run(args),
+            Self::Convert(args) => convert::run(args),
+            Self::Report(args) => report::run(args),
+            Self::Plan(args) => plan::run(args),
+            Self::Serve(args) => serve::run(args),
+            Self::Send(args) => send::run(args),
+            Self::Amend(args) => amend::run(args),
+            Self::Export(args) => export::export(args),
+            Self::Backup(args) => export::backup(args),
+            Self::Inspect(args) => inspect::run(args),
+            Self::Simulate(args) => simulate::run(args),
+            Self::Completions { shell } => completions(shell),
+        }
+        .map(|()| 0)
     }
 }
 

@@ -7,17 +7,16 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::args::{ModelArgs, ReadArgs, SettingsArgs, TimingArgs, refuse_idle};
 use super::figures::Figures;
 use crate::Result;
 use crate::formats::files::atomic::Staging;
+use crate::formats::results::folders::PLAN;
 use crate::formats::results::run_dir::write_json;
 use crate::formats::tables::csv_out;
 use crate::pipeline::plan::{Filters, Plan, Request, plan};
 use crate::planning::{Objective, SKY_STEP_DEG};
 use crate::stream::{Cells, Settings};
-
-const DESCRIPTION: &str = "plan.json";
 
 /// The version of the folder's layout, which `plan.json` states.
 const FORMAT_VERSION: u32 = 1;
@@ -31,7 +30,7 @@ Examples:
   ptamodes plan pulsars.csv --candidates new.csv --add 3 --objective condition")]
 pub(super) struct Args {
     /// An archive, whose final members are planned for, or a list of pulsars: a table or par files
-    #[arg(required = true, value_name = "INPUT")]
+    #[arg(required_unless_present = "config", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The folder for the tables and plan.html; without it, the plan is only printed
     #[arg(short, long, value_name = "DIR")]
@@ -61,12 +60,15 @@ pub(super) struct Args {
     #[command(flatten)]
     reading: ReadArgs,
     #[command(flatten)]
+    timing: TimingArgs,
+    #[command(flatten)]
     figures: Figures,
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
+    refuse_idle(args.settings.of_steps(), "on a plan, which looks for no steps")?;
     let config = args.settings.config()?;
-    let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
+    let inputs = args.timing.over(args.models.inputs(&args.inputs, &args.reading, &config));
     let staging = args.out.as_deref().map(Staging::new).transpose()?;
     let Args { candidates, add, objective, filters, min_time, compare_days, .. } = args;
     let request = Request { candidates, add, objective, filters, min_time, compare_days };
@@ -110,13 +112,13 @@ fn write(staging: Staging, plan: &Plan, description: &Value) -> Result<()> {
     for (name, rows) in tables.into_iter().filter(|(_, rows)| !rows.is_empty()) {
         staging.write(name, |file| csv_out::write_table(file, rows.iter().cloned()))?;
     }
-    staging.write(DESCRIPTION, |file| write_json(file, description))?;
+    staging.write(PLAN, |file| write_json(file, description))?;
     let mut description = with_tables(description, plan);
     let values: Vec<_> =
         plan.sky.iter().map(|row| row.0.last().and_then(|(_, cell)| cell.number())).collect();
     description["sky"] = json!({ "step_deg": SKY_STEP_DEG, "values": values });
     staging.write("plan.html", |file| crate::report::write_plan(&description, file))?;
-    let (names, replaces) = (tables.map(|(name, _)| name), staging.target().join(DESCRIPTION).is_file());
+    let (names, replaces) = (tables.map(|(name, _)| name), staging.target().join(PLAN).is_file());
     staging.commit(if replaces { &names } else { &[] })
 }
 

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::args::{FilterArgs, ModelArgs, ReadArgs};
+use super::args::{ArchiveArgs, refuse_idle};
 use super::figures::{Figures, shown};
 use crate::Result;
 use crate::coupling::Null;
 use crate::formats::files::atomic;
-use crate::noise::{NoiseModel, PowerLaw};
+use crate::noise::{Effect, NoiseModel, PowerLaw, Process, Role, Term};
 use crate::pipeline::{ASSUMED, Archive};
 use crate::spectral::{
     AmplitudeLikelihood, BINARY_GAMMA, Correlation, Degree, Modes, OptimalStatistic, Reduction, Statistics,
@@ -27,8 +27,8 @@ Examples:
   ptamodes reduce release/ --lmax all --frequencies 9 --out modes.npz
   ptamodes reduce release/ --null none --lmax all --out standard.npz")]
 pub(super) struct Args {
-    /// Files or folders of events, or - for standard input
-    #[arg(required = true, value_name = "INPUT")]
+    /// Files or folders of events or of par and tim files, or - for standard input
+    #[arg(required_unless_present = "config", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The NumPy archive to write; without it, only the summary is given
     #[arg(short, long, value_name = "FILE.npz")]
@@ -48,11 +48,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "LOG10_A", allow_hyphen_values = true, default_value_t = ASSUMED.log10_amplitude)]
     gwb_log10_a: f64,
     #[command(flatten)]
-    models: ModelArgs,
-    #[command(flatten)]
-    filters: FilterArgs,
-    #[command(flatten)]
-    reading: ReadArgs,
+    archive: ArchiveArgs,
     #[command(flatten)]
     figures: Figures,
 }
@@ -69,8 +65,12 @@ pub(super) struct NuisanceArgs {
 }
 
 impl NuisanceArgs {
-    pub(super) fn is_given(&self) -> bool {
-        self.null_frequencies.is_some() || self.null_scale_us.is_some()
+    /// Each with whether it was given.
+    pub(super) fn flags(&self) -> [(&'static str, bool); 2] {
+        [
+            ("--null-frequencies", self.null_frequencies.is_some()),
+            ("--null-scale-us", self.null_scale_us.is_some()),
+        ]
     }
 
     pub(super) fn reduction(&self) -> Reduction {
@@ -91,17 +91,17 @@ pub(super) fn run(args: Args) -> Result<()> {
         ..args.nuisance.reduction()
     };
     reduction.check()?;
+    refuse_idle(args.nuisance.flags().into_iter().filter(|_| args.null == Null::None), "under --null none")?;
     args.out.as_deref().map(atomic::folder_and_name).transpose()?;
-    let inputs = args.models.inputs(&args.inputs, &args.reading, &Default::default());
-    let mut archive =
-        Archive::with_noise(&inputs, Default::default(), &args.filters.over(Default::default()))?;
+    let (inputs, selection) = args.archive.inputs(&args.inputs)?;
+    let mut archive = Archive::with_noise(&inputs, Default::default(), &selection)?;
     let law = PowerLaw::new(args.gwb_log10_a, BINARY_GAMMA);
     let statistics = archive.tested_statistics(None, &reduction, law);
     archive.run.warn();
     let mut statistics = statistics?;
-    let noise: Vec<_> = archive.series.into_iter().map(|series| series.noise).collect();
+    drop(archive.series);
     let modes = Modes::combine(&mut statistics, &reduction)?;
-    let (summary, mut figures) = summary(&modes, &statistics, &noise, law, args.out.as_deref())?;
+    let (summary, mut figures) = summary(&modes, &statistics, &archive.noise, law, args.out.as_deref())?;
     args.out.as_ref().map(|path| modes.save(path)).transpose()?;
     tracing::info!("{summary}");
     figures["warnings"] = json!(archive.run.messages());
@@ -130,13 +130,21 @@ fn summary(
     let mut line = |label: &'static str, text: String| lines.push((label, text));
     let (toas, years) = (pulsars.iter().map(|pulsar| pulsar.toas).sum::<usize>(), modes.span_s / YEAR_S);
     line("Pulsars", format!("{}, with {toas} TOAs over {years:.1} years", pulsars.len()));
-    let with = |has: fn(&NoiseModel) -> bool| noise.iter().filter(|model| has(model)).count();
-    let (white, red) = (with(|model| !model.white.is_empty()), with(|model| model.red.is_some()));
+    let with = |is: fn(Role) -> bool| {
+        noise.iter().filter(|model| model.processes().any(|(_, process)| is(process.role))).count()
+    };
+    let (white, red) =
+        (noise.iter().filter(|model| model.has_white()).count(), with(|role| role == Role::Red));
     let (dm, scattering) =
-        (with(|model| model.dispersion.is_some()), with(|model| !model.scattering.is_empty()));
+        (with(|role| matches!(role, Role::Dispersion { .. })), with(|role| role == Role::Scattering));
+    let is_other = |term: &Term| {
+        matches!(term.effect, Effect::Delay(_) | Effect::Process(Process { role: Role::Other, .. }))
+    };
+    let others = noise.iter().filter(|model| model.terms.iter().any(is_other)).count();
+    let rest = if others == 0 { String::new() } else { format!(", other terms for {others}") };
     line(
         "Noise, held fixed",
-        format!("white for {white}, red for {red}, DM for {dm}, scattering for {scattering}"),
+        format!("white for {white}, red for {red}, DM for {dm}, scattering for {scattering}{rest}"),
     );
     line(
         "Modes",
@@ -173,7 +181,7 @@ fn summary(
         "pulsars": pulsars.len(),
         "toas": toas,
         "span_years": years,
-        "noise": { "white": white, "red": red, "dm": dm, "scattering": scattering },
+        "noise": { "white": white, "red": red, "dm": dm, "scattering": scattering, "other": others },
         "modes": modes.data.len(),
         "frequencies": frequencies,
         "null": format!("{null}"),

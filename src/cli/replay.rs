@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
-use super::args::{ModelArgs, ReadArgs, SettingsArgs};
+use super::args::{DesignArgs, ModelArgs, ReadArgs, SettingsArgs, TimingArgs, refuse_idle};
 use super::figures::Figures;
 use super::reduce::NuisanceArgs;
 use super::summary::Summary;
+use crate::error::gravest_last;
 use crate::formats::config::Config;
 use crate::formats::files::atomic::Staging;
 use crate::formats::results::run_dir::{self, RecordFiles, TableFormat};
@@ -29,8 +30,8 @@ Examples:
   ptamodes replay night.txt --columns '{bat} {post} {err}' --pulsar J1909-3744
   pipeline | ptamodes replay - > records.jsonl")]
 pub(super) struct Args {
-    /// Files or folders of events, or - for standard input
-    #[arg(required = true, value_name = "INPUT")]
+    /// Files or folders of events or of par and tim files, or - for standard input
+    #[arg(required_unless_present = "config", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The folder to write; without it or --json, records go to standard output as JSON Lines
     #[arg(short, long, value_name = "DIR")]
@@ -52,6 +53,10 @@ pub(super) struct Args {
     settings: SettingsArgs,
     #[command(flatten)]
     reading: ReadArgs,
+    #[command(flatten)]
+    timing: TimingArgs,
+    #[command(flatten)]
+    design: DesignArgs,
     #[command(flatten)]
     figures: Figures,
 }
@@ -126,12 +131,13 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut config = args.settings.config()?;
     config.extras.format = args.format.unwrap_or(config.extras.format);
     config.extras.refit |= args.refit;
-    if args.nuisance.is_given() && !config.extras.refit {
+    if args.nuisance.flags().iter().any(|(_, given)| *given) && !config.extras.refit {
         let message = "--null-frequencies and --null-scale-us bear only on the joint fit";
         return Err(Error::invalid(message, "add --refit, or leave them out"));
     }
     let reduction = args.nuisance.reduction();
-    let inputs = args.models.inputs(&args.inputs, &args.reading, &config);
+    refuse_idle(args.design.flags().into_iter().filter(|_| !config.extras.refit), "without --refit")?;
+    let inputs = args.design.over(args.timing.over(args.models.inputs(&args.inputs, &args.reading, &config)));
     let staging = args.out.as_deref().map(Staging::new).transpose()?;
     let output = match &staging {
         Some(staging) => Output::folder(staging, config.extras.format, &config.settings)?,
@@ -198,12 +204,15 @@ fn describe(
         "version": env!("CARGO_PKG_VERSION"),
         "settings": config.settings,
         "reading": inputs.reading,
+        "timing": inputs.timing,
+        "datasets": inputs.datasets,
         "refit": config.extras.refit,
         "null_frequencies": config.extras.refit.then_some(reduction.null_frequencies),
         "null_scale_us": config.extras.refit.then_some(reduction.null_scale_us),
         "inputs": run.inputs,
         "counts": run.counts,
-        "warnings": run.warnings,
+        "warnings": gravest_last(run.warnings.clone()),
+        "notes": run.notes,
         "noise_keys": run.noise_keys,
         "dm_units": run.dm_units(),
     });

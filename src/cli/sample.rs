@@ -10,10 +10,13 @@ use signal_hook::flag;
 
 use super::args::duration;
 use super::figures::Figures;
+use super::noise::FitArgs;
 use super::statistics::DataArgs;
 use crate::Result;
+use crate::fitting::Fitting;
 use crate::formats::files::atomic::Staging;
 use crate::formats::noise::read_point;
+use crate::formats::results::folders::OF_POSTERIOR;
 use crate::pipeline::InputFile;
 use crate::pipeline::sample::{Analysis, Pace, Sampling, Stop, save};
 use crate::posterior::{Clock, Ephemeris, Model, Options, PriorChoice};
@@ -23,6 +26,7 @@ use crate::spectral::{Correlation, Degree, Spectrum};
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
+  ptamodes sample DR2new/ --clock-files clockfiles --out posterior
   ptamodes sample release/ --noise white.json --out posterior
   ptamodes sample statistics.npz --spectrum free --out spectrum
   ptamodes sample statistics.npz --clock none --ephemeris none --lmax all --bayes-factor --out standard
@@ -32,12 +36,14 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Sample nothing, and evaluate the one point that this JSON dictionary gives
-    #[arg(long, value_name = "POINT.json", conflicts_with = "bayes_factor")]
+    #[arg(long, value_name = "POINT.json", conflicts_with_all = ["bayes_factor", "ess", "chains", "seed", "time_limit"])]
     at: Option<PathBuf>,
     #[command(flatten)]
     model: OptionArgs,
     #[command(flatten)]
     sampling: SamplingArgs,
+    #[command(flatten)]
+    fit: FitArgs,
     #[command(flatten)]
     data: DataArgs,
     #[command(flatten)]
@@ -46,9 +52,9 @@ pub(super) struct Args {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Model")]
-struct OptionArgs {
+pub(super) struct OptionArgs {
     /// The background's spectrum: power-law or free
-    #[arg(long, default_value = "power-law")]
+    #[arg(long, default_value = "power-law", value_parser = Options::spectrum)]
     spectrum: Spectrum,
     /// On how many frequencies the background is [default: 14]
     #[arg(long, value_name = "N")]
@@ -76,7 +82,7 @@ struct OptionArgs {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sampling")]
-struct SamplingArgs {
+pub(super) struct SamplingArgs {
     /// The effective draws wanted of each of the background's parameters
     #[arg(long, value_name = "N", default_value_t = 1000)]
     ess: usize,
@@ -94,27 +100,32 @@ struct SamplingArgs {
     time_limit: Duration,
 }
 
+impl OptionArgs {
+    /// The settings of the model and of its run, unless they cannot be meant.
+    pub(super) fn with(self, sampling: SamplingArgs) -> Result<(Options, Sampling)> {
+        let Self { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, prior } = self;
+        let options =
+            Options { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, priors: prior };
+        let SamplingArgs { ess, chains, seed, bayes_factor, time_limit } = sampling;
+        let sampling = Sampling { ess, chains, seed, bayes_factor, time_limit };
+        options.check().and_then(|()| sampling.check(correlation)).map(|()| (options, sampling))
+    }
+}
+
 fn fraction(text: &str) -> Result<f64, &'static str> {
     let (top, bottom) = text.split_once('/').unwrap_or((text, "1"));
     let value = top.trim().parse::<f64>().ok().zip(bottom.trim().parse::<f64>().ok()).map(|(a, b)| a / b);
     value.filter(|value| value.is_finite()).ok_or("write it as 4.33 or 13/3")
 }
 
-pub(super) enum Ending {
-    Whole,
-    Interrupted,
-}
-
-pub(super) fn run(args: Args) -> Result<Ending> {
-    let OptionArgs { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, prior } = args.model;
-    let options =
-        Options { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, priors: prior };
-    let SamplingArgs { ess, chains, seed, bayes_factor, time_limit } = args.sampling;
-    let sampling = Sampling { ess, chains, seed, bayes_factor, time_limit };
-    options.check().and_then(|()| sampling.check(correlation))?;
+/// Gives the exit code.
+pub(super) fn run(args: Args) -> Result<u8> {
+    let (options, sampling) = args.model.with(args.sampling)?;
     // A folder that cannot be written is better found now, and one that is staged now would outlive a kill.
-    args.out.as_deref().map(Staging::new).transpose()?;
-    let gathered = args.data.gather()?;
+    let check_folder = || args.out.iter().try_for_each(|out| Staging::new(out)?.spare_inputs(OF_POSTERIOR));
+    let gathered = check_folder()
+        .and_then(|()| args.data.gather(Fitting { seed: sampling.seed, ..args.fit.fitting() }))?;
+    check_folder()?;
     let (model, mut origin) = (Model::new(Arc::new(gathered.statistics), options)?, gathered.origin);
     let analysis = if let Some(path) = &args.at {
         let read = |bytes: &mut dyn std::io::Read, name: &str| {
@@ -136,7 +147,7 @@ pub(super) fn run(args: Args) -> Result<Ending> {
     tracing::info!("{}", super::log::labelled(lines));
     analysis.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     args.figures.print(|| analysis.summary())?;
-    Ok(if analysis.stop == Some(Stop::Interrupted) { Ending::Interrupted } else { Ending::Whole })
+    Ok(if analysis.stop == Some(Stop::Interrupted) { super::INTERRUPTED } else { 0 })
 }
 
 /// A flag that Ctrl-C, or a scheduler's notice, sets. A second Ctrl-C ends the program.

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::args::{ReadArgs, duration};
+use super::args::{ReadArgs, TimingArgs, duration, refuse_idle};
 use super::figures::Figures;
 use crate::Result;
 use crate::formats::ReadOptions;
-use crate::live::send::{Destination, Link, Outbox, Sender};
+use crate::live::client::{Destination, Link, Outbox, Sender};
 use crate::live::{NatsOptions, Tokens, source_name};
 use crate::pipeline::Inputs;
 
@@ -54,6 +54,8 @@ pub(super) struct Args {
     #[command(flatten)]
     reading: ReadArgs,
     #[command(flatten)]
+    timing: TimingArgs,
+    #[command(flatten)]
     figures: Figures,
 }
 
@@ -79,6 +81,17 @@ pub(super) struct LinkArgs {
 impl LinkArgs {
     /// The outbox, and whether it leads to JetStream. `patience` stands in for `--retry-for`.
     pub(super) fn outbox(self, batch_events: usize, patience: Duration) -> Result<(Outbox, bool)> {
+        let own = [("--token-file", self.token_file.is_some()), ("--ca", self.ca.is_some())];
+        match self.to.split_once("://") {
+            Some(("nats" | "tls", _)) => {
+                refuse_idle(own, "on JetStream, which takes --nats-creds and --nats-ca")?
+            }
+            Some(("http", _)) => {
+                refuse_idle(own.into_iter().skip(1).chain(self.jetstream.flags()), "over http")?
+            }
+            Some(("https", _)) => refuse_idle(self.jetstream.flags(), "over https")?,
+            _ => {}
+        }
         let token = match &self.token_file {
             Some(path) => Tokens::read(path)?.first().map(str::to_owned),
             None => std::env::var("PTAMODES_TOKEN").ok(),
@@ -100,9 +113,15 @@ pub(super) fn run(args: Args) -> Result<()> {
     let inputs = Inputs {
         pulsars: args.pulsars,
         reading: args.reading.over(ReadOptions::default()),
+        demanded: args.reading.given(),
         ..Inputs::new(args.inputs)
     };
-    let sender = Sender::new(inputs, args.source.as_deref().map(source_name), args.series_version)?;
+    let sender = Sender::new(
+        args.timing.over(inputs),
+        args.source.as_deref().map(source_name),
+        args.series_version,
+        &mut outbox,
+    )?;
     let outcome = match (&args.follow, args.speed) {
         (Some(folder), _) => sender.follow(folder, args.follow_name, &mut outbox),
         (None, Some(speed)) => sender.play(speed, &mut outbox),
@@ -119,10 +138,13 @@ pub(super) fn run(args: Args) -> Result<()> {
         true => tracing::info!("{} events are in the stream", total.accepted),
         false => tracing::info!("{} events accepted, {} duplicates", total.accepted, total.duplicates),
     }
+    if total.rows_added > 0 {
+        tracing::info!("{} of the duplicates brought their design rows", total.rows_added);
+    }
     outcome?;
     args.figures.print(|| {
         // JetStream only holds the events, and cannot tell what a server will make of them.
         let judged = |count: u64| (!is_jetstream).then_some(count);
-        serde_json::json!({ "accepted": total.accepted, "duplicates": judged(total.duplicates), "removed": judged(total.removed) })
+        serde_json::json!({ "accepted": total.accepted, "duplicates": judged(total.duplicates), "removed": judged(total.removed), "rows_added": judged(total.rows_added) })
     })
 }

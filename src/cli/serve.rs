@@ -1,12 +1,16 @@
 //! `ptamodes serve`.
 
+mod analysis;
+
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::args::{ModelArgs, ReadArgs, SettingsArgs, duration};
-use crate::live::{self, NatsOptions, Server, Setup, Thresholds};
-use crate::pipeline::{Files, Models};
+use self::analysis::AnalysisArgs;
+use super::args::{ModelArgs, ReadArgs, SettingsArgs, duration, refuse_idle};
+use crate::live::{self, NatsOptions, Server, Thresholds};
+use crate::pipeline::{Files, Inputs, Models};
+use crate::store::setup::Setup;
 use crate::{Error, Result};
 
 /// Run the processor on live events, durably, with a dashboard
@@ -14,7 +18,7 @@ use crate::{Error, Result};
 #[command(after_help = "\
 Examples:
   ptamodes serve --demo
-  ptamodes serve --store array.db --pulsars psrcat.db --noise noise.json
+  ptamodes serve --store array.db --pulsars psrcat.db --noise noise.json --posterior
   ptamodes serve --store array.db --listen 0.0.0.0:8750 --token-file tokens --nats nats://broker:4222
 
 SIGHUP reloads --token-file, --noise and --pulsars.")]
@@ -47,6 +51,8 @@ pub(super) struct Args {
     #[command(flatten)]
     reading: ReadArgs,
     #[command(flatten)]
+    analysis: AnalysisArgs,
+    #[command(flatten)]
     thresholds: Thresholds,
     #[command(flatten)]
     jetstream: NatsOptions,
@@ -57,6 +63,7 @@ fn address(text: &str) -> Result<SocketAddr, &'static str> {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
+    refuse_idle(args.jetstream.flags().into_iter().filter(|_| args.nats.is_none()), "without --nats")?;
     let config = args.settings.config()?;
     let inputs = args.models.inputs(&[], &args.reading, &config);
     if inputs.reading.skip_bad {
@@ -65,11 +72,17 @@ pub(super) fn run(args: Args) -> Result<()> {
             "give --skip-bad to `ptamodes send`",
         ));
     }
-    let reading = inputs.reading.clone();
-    let load = move || {
-        let models = Models::load(&inputs, &Files::default())?;
+    if !inputs.datasets.is_empty() {
+        let help =
+            "send each array's TOAs under its own --source, and give the server all their noise with --noise";
+        return Err(Error::invalid("a server has no data sets", help));
+    }
+    let (reading, analysis) =
+        (inputs.reading.clone(), args.analysis.plan(&config.settings, &inputs, args.demo)?);
+    let load = move |inputs: &Inputs| -> Result<Setup> {
+        let models = Models::load(inputs, &Files::default())?;
         models.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        Ok(Setup::new(config.settings.clone(), models))
+        Ok(Setup::new(config.settings.clone(), models.catalogue, models.noise))
     };
     let scratch;
     let store = match args.store {
@@ -88,8 +101,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     };
     live::serve(Server {
         store,
-        setup: load()?,
-        reload: Box::new(load),
+        setup: load(&inputs)?,
+        reload: Box::new(move || load(&inputs).map_err(|first| faults(&inputs, first))),
+        analysis,
         rebuild: args.rebuild,
         listen: args.listen,
         token_file: args.token_file,
@@ -100,4 +114,14 @@ pub(super) fn run(args: Args) -> Result<()> {
         demo: args.demo,
         dashboard: crate::report::dashboard(),
     })
+}
+
+/// The fault of each file of noise or positions by itself; or the `first`, if they are only wrong together.
+fn faults(inputs: &Inputs, first: Error) -> Vec<Error> {
+    let noise = inputs.noise.iter().map(|path| Inputs { noise: vec![path.clone()], ..Inputs::default() });
+    let pulsars =
+        inputs.pulsars.iter().map(|path| Inputs { pulsars: vec![path.clone()], ..Inputs::default() });
+    let each: Vec<_> =
+        noise.chain(pulsars).filter_map(|one| Models::load(&one, &Files::default()).err()).collect();
+    if each.is_empty() { vec![first] } else { each }
 }

@@ -25,6 +25,7 @@ const COLUMNS: [&str; 7] = ["type", "pulsar", "mjd", "residual_s", "error_s", "r
 Examples:
   ptamodes simulate --out sim --gwb-log10-a -14.5 --clock-us 2 --ephemeris-m 300
   ptamodes simulate --out events.jsonl --pulsars psrs.csv --years 20 --seed 7
+  ptamodes simulate --out sim --bands-mhz 800,1400,2500 --ecorr-us 0.3 --dm-log10-a -13.3 --dips 1
   ptamodes simulate --out sim --sky galaxy --count 50
   ptamodes simulate --out sim --sources 2 --backends 2 --step backend:site1.2@57000=1.5
   ptamodes simulate | ptamodes replay -")]
@@ -122,6 +123,7 @@ fn write_events(out: &mut impl Write, simulation: &Simulation, args: &Args, is_j
     let mut columns = if *bare { &COLUMNS[1..5] } else { &COLUMNS }.to_vec();
     columns.extend(recipe.sources.or(recipe.backends).map(|_| "source"));
     columns.extend(recipe.backends.map(|_| "backend"));
+    columns.extend(recipe.bands_mhz.first().map(|_| "freq_mhz"));
     columns.sort_by_key(|column| events_out::ALL_COLUMNS.iter().position(|known| known == column));
     writeln!(out, "{}", columns.join(","))?;
     events.try_for_each(|event| events_out::write_csv(out, &event, &columns))
@@ -154,6 +156,9 @@ fn truth_row(simulation: &Simulation, toa: &Toa, truth: Truth) -> Cells {
         ("ephemeris_y_m", y),
         ("ephemeris_z_m", z),
         ("step_s", truth.step_s),
+        ("ecorr_s", truth.ecorr_s),
+        ("dm_s", truth.dm_s),
+        ("dip_s", truth.dip_s),
     ];
     parts.into_iter().for_each(|(name, value)| row.number(name, value));
     row

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::args::{FilterArgs, ModelArgs, ReadArgs};
+use super::args::ArchiveArgs;
 use super::figures::{Figures, shown};
+use super::noise::FitArgs;
 use crate::Result;
+use crate::fitting::Fitting;
 use crate::formats::files::atomic;
 use crate::formats::results::npz;
 use crate::pipeline::{Framing, Gathered};
@@ -24,14 +26,19 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "FILE.npz", help_heading = None)]
     out: PathBuf,
     #[command(flatten)]
+    fit: FitArgs,
+    /// The seed of a fit's random numbers
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
     figures: Figures,
 }
 
 /// The data of a posterior.
 #[derive(clap::Args)]
 pub(super) struct DataArgs {
-    /// Files or folders of residuals or of statistics, or - for standard input
-    #[arg(required = true, value_name = "INPUT", help_heading = None)]
+    /// Files or folders of residuals, of par and tim files or of statistics, or - for standard input
+    #[arg(required_unless_present = "config", value_name = "INPUT", help_heading = None)]
     inputs: Vec<PathBuf>,
     /// On how many frequencies red noise and errors are fitted [default: 30]
     #[arg(long, value_name = "N", help_heading = "Frequencies")]
@@ -43,20 +50,16 @@ pub(super) struct DataArgs {
     #[arg(long, value_name = "MJD", help_heading = "Frequencies")]
     start_mjd: Option<f64>,
     #[command(flatten)]
-    models: ModelArgs,
-    #[command(flatten)]
-    filters: FilterArgs,
-    #[command(flatten)]
-    reading: ReadArgs,
+    archive: ArchiveArgs,
 }
 
 impl DataArgs {
     /// Reads them, and logs what there is to say of them.
-    pub(super) fn gather(&self) -> Result<Gathered> {
-        let inputs = self.models.inputs(&self.inputs, &self.reading, &Default::default());
-        let framing = Framing { components: self.components, span_s: self.span_s, start_mjd: self.start_mjd };
-        let gathered =
-            Gathered::new(&inputs, Default::default(), &self.filters.over(Default::default()), framing)?;
+    pub(super) fn gather(&self, fitting: Fitting) -> Result<Gathered> {
+        let (inputs, selection) = self.archive.inputs(&self.inputs)?;
+        let Self { components, span_s, start_mjd, .. } = *self;
+        let framing = Framing { components, span_s, start_mjd, fitting, ..Framing::default() };
+        let gathered = Gathered::new(&inputs, Default::default(), &selection, framing)?;
         gathered.statistics.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         gathered.notes.iter().for_each(|note| tracing::info!("{note}"));
         Ok(gathered)
@@ -65,7 +68,8 @@ impl DataArgs {
 
 pub(super) fn run(args: Args) -> Result<()> {
     atomic::folder_and_name(&args.out)?;
-    let statistics = args.data.gather()?.statistics;
+    let Gathered { statistics, origin, .. } =
+        args.data.gather(Fitting { seed: args.seed, ..args.fit.fitting() })?;
     atomic::write_file(&args.out, |file| npz::statistics::write(file, &statistics))?;
     let (span_s, start_mjd) = (statistics.span_s, statistics.start_mjd);
     let lines = [
@@ -80,6 +84,9 @@ pub(super) fn run(args: Args) -> Result<()> {
             "components": statistics.components(),
             "span_s": span_s,
             "start_mjd": start_mjd,
+            "residuals": origin["residuals"],
+            "noise": statistics.members.iter().map(|member| (member.name.to_string(), member.noise.to_string().into())).collect::<serde_json::Map<_, _>>(),
+            "noise_keys": origin["noise_keys"],
             "warnings": statistics.warnings,
             "out": shown(Some(&args.out)),
         })

@@ -1,19 +1,19 @@
 //! The lines with which a replay closes.
 
+mod watch;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
+use self::watch::WatchSummary;
 use super::figures::shown;
 use crate::Name;
 use crate::pipeline::Run;
 use crate::sky::Harmonic;
-use crate::steps::Step;
 use crate::stream::{Counts, Record, Status, median};
 use crate::time::Mjd;
-
-const STEPS_TOLD: usize = 5;
 
 #[derive(Default)]
 pub(super) struct Summary {
@@ -27,10 +27,7 @@ pub(super) struct Summary {
     members: usize,
     condition_number: Option<f64>,
     needed: usize,
-    /// The epochs that could be looked at for steps.
-    watched: usize,
-    /// Without their surprises.
-    steps: Vec<Step>,
+    watch: WatchSummary,
 }
 
 impl Summary {
@@ -47,8 +44,7 @@ impl Summary {
         *self.observed.entry(epoch.observations.len()).or_default() += 1;
         (self.members, self.condition_number) = (epoch.members.len(), epoch.array_metrics.condition_number);
         self.needed = epoch.harmonics.count();
-        self.watched += usize::from(epoch.clock_step_s.is_some());
-        self.steps.extend(epoch.steps.iter().map(|step| Step { surprises: Vec::new(), ..step.clone() }));
+        self.watch.note(epoch);
         self.retained.extend(epoch.metrics.signal_retained.filter(|_| epoch.status == Status::Ok));
         if let Some((coupling, pair)) = epoch.metrics.max_coupling.zip(epoch.metrics.max_coupling_pair)
             && epoch.cleaned.is_some()
@@ -66,7 +62,7 @@ impl Summary {
     pub(super) fn figures(&self, run: &Run, folder: Option<&Path>) -> Value {
         let by_status =
             Status::ALL.map(|status| (status.to_string(), json!(self.epochs.get(&status).unwrap_or(&0))));
-        json!({
+        let mut figures = json!({
             "pulsars": self.pulsars.len(),
             "members": self.members,
             "condition_number": self.condition_number,
@@ -80,10 +76,11 @@ impl Summary {
                 json!({ "value": value, "pair": format!("{nuisance} {quadrupole}"), "start_mjd": mjd.days() })
             }),
             "median_signal_retained": median(self.retained.clone()),
-            "steps": (self.watched > 0).then(|| self.steps.iter().map(Step::cells).collect::<Vec<_>>()),
             "warnings": run.messages(),
             "out": shown(folder),
-        })
+        });
+        self.watch.figures().for_each(|(key, value)| figures[key] = value);
+        figures
     }
 
     pub(super) fn text(&self, run: &Run, folder: Option<&Path>) -> String {
@@ -119,16 +116,8 @@ impl Summary {
                 format!("{:.0} % of quadrupole power in the median epoch", 100.0 * retained),
             );
         }
-        for (place, step) in self.steps.iter().take(STEPS_TOLD).enumerate() {
-            line(if place == 0 { "Steps" } else { "" }, step.to_string());
-        }
-        if self.steps.len() > STEPS_TOLD {
-            line("", format!("and {} more", self.steps.len() - STEPS_TOLD));
-        } else if self.watched == 0 && !run.registry.settings.no_steps {
-            line(
-                "Steps",
-                "not looked for: no pulsar has six earlier epochs within --step-window-days".to_owned(),
-            );
+        if !run.registry.settings.no_steps {
+            self.watch.lines().into_iter().for_each(|(label, text)| line(label, text));
         }
         if 2 * count(Status::Underdetermined) > total - count(Status::Empty) {
             line("Advice", format!("most epochs are underdetermined: {}", self.advice()));

@@ -6,15 +6,18 @@ pub(crate) mod config;
 pub(crate) mod events;
 pub(crate) mod files;
 pub(crate) mod noise;
+pub(crate) mod partim;
 mod pulsars;
 pub(crate) mod results;
 pub(crate) mod tables;
 
 pub use self::events::read_events;
-pub(crate) use self::events::{Receiver, Understood, read};
+pub(crate) use self::events::{Receiver, Understood, Wanted, read};
 pub use self::noise::read_noise;
+pub use self::partim::{Engine, TimingOptions};
 pub use self::pulsars::{Listed, read_pulsars};
 pub use self::tables::{ReadOptions, Unit};
+pub use crate::timing::TimingModel;
 
 /// Reads an archive of statistics, which has no public type.
 #[cfg(fuzzing)]

@@ -1,18 +1,40 @@
 //! Noise values under enterprise's names, in layers that override one another.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 use serde::{Deserialize, Serialize};
 
 use super::keys::AVERAGED;
-use crate::name::telescope_suffix;
+use super::{DmUnits, Interpretation};
+use crate::name::{designation_end, telescope_suffix};
 use crate::{Error, Name, Result};
+
+const WIND_DENSITY: &str = "n_earth";
+
+/// The name with which `key` starts.
+fn owner(key: &str) -> &str {
+    key.split('_').next().unwrap_or_default()
+}
 
 /// Noise dictionaries such as `{"J1909-3744_GUPPI_efac": 1.02}`. Later ones override earlier ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct NoiseBook {
     pub(super) layers: Vec<Layer>,
+    #[serde(skip)]
+    pub(crate) datasets: Vec<DatasetNoise>,
+    /// The units of DM noise that the data have chosen, by the file that gives its amplitude.
+    #[serde(skip)]
+    pub(crate) dm_units: BTreeMap<Name, DmUnits>,
+}
+
+/// A data set, whose noise is that of its own TOAs alone.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct DatasetNoise {
+    pub(crate) name: Name,
+    pub(crate) interpretation: Interpretation,
+    /// Every name of the pulsars that it has TOAs of.
+    pub(crate) pulsars: BTreeSet<Name>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,11 +42,14 @@ pub(super) struct Layer {
     origin: String,
     values: BTreeMap<String, f64>,
     /// Each key's file, where the layer is a folder.
-    #[serde(skip)]
+    #[serde(default)]
     files: BTreeMap<String, Name>,
     /// Whether it came in a file of events. All such layers have one rank, the lowest.
     #[serde(skip)]
     pub(super) embedded: bool,
+    /// The one data set that it serves.
+    #[serde(skip)]
+    pub(super) dataset: Option<Name>,
 }
 
 /// One key of a dictionary.
@@ -78,8 +103,27 @@ impl Layer {
 impl NoiseBook {
     /// Adds a dictionary that overrides those before it. `origin` names it in messages.
     pub fn push(&mut self, origin: &str, values: impl IntoIterator<Item = (String, f64)>) {
-        let values = values.into_iter().map(|(key, value)| (Name::pulsar(&key).to_string(), value));
-        self.layers.push(Layer { origin: origin.to_owned(), values: values.collect(), ..Layer::default() });
+        let mut values: BTreeMap<_, _> =
+            values.into_iter().map(|(key, value)| (Name::pulsar(&key).to_string(), value)).collect();
+        // enterprise_extensions names the solar wind's density for no pulsar: it is that of each one in the file.
+        let pulsars: BTreeSet<_> = values
+            .keys()
+            .filter(|key| designation_end(key).is_some())
+            .map(|key| owner(key).to_owned())
+            .collect();
+        if let Some(density) = values.get(WIND_DENSITY).copied().filter(|_| !pulsars.is_empty()) {
+            values.remove(WIND_DENSITY);
+            for pulsar in pulsars {
+                values.entry(format!("{pulsar}_{WIND_DENSITY}")).or_insert(density);
+            }
+        }
+        self.layers.push(Layer { origin: origin.to_owned(), values, ..Layer::default() });
+    }
+
+    /// Has its dictionaries serve one data set alone.
+    pub(crate) fn of_dataset(mut self, dataset: Option<&Name>) -> Self {
+        self.layers.iter_mut().for_each(|layer| layer.dataset = dataset.cloned());
+        self
     }
 
     /// Says that the errors of `pulsar` in the file `origin` already hold its white noise.
@@ -113,12 +157,12 @@ impl NoiseBook {
             for (key, &value) in &layer.values {
                 let known = *all.values.entry(key.clone()).or_insert(value);
                 all.files.entry(key.clone()).or_insert_with(|| file.clone());
-                if known != value && crate::name::designation_end(key).is_some() {
+                if known != value && designation_end(key).is_some() {
                     return Err(layer.entry(key, "", value).clash(&all.entry(key, "", known)));
                 }
             }
         }
-        Ok(Self { layers: vec![all] })
+        Ok(Self { layers: vec![all], ..Self::default() })
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -128,6 +172,11 @@ impl NoiseBook {
     /// Whether it says more than that some errors hold their white noise.
     pub(crate) fn has_values(&self) -> bool {
         self.all_entries().any(|entry| !entry.key.ends_with(AVERAGED))
+    }
+
+    /// The names with which its keys start.
+    pub(crate) fn pulsars(&self) -> BTreeSet<String> {
+        self.all_entries().map(|entry| owner(entry.key).to_owned()).collect()
     }
 
     /// Whether the two hold the same values, wherever they came from.
@@ -144,6 +193,21 @@ impl NoiseBook {
     pub(crate) fn all_entries(&self) -> impl Iterator<Item = Entry<'_>> {
         let layers = self.layers.iter();
         layers.flat_map(|layer| layer.values.iter().map(|(key, &value)| layer.entry(key, key, value)))
+    }
+
+    /// The entries that are about none of `names`, or in a data set about none that it times; less those about `spared`.
+    pub(crate) fn unclaimed<'a>(&'a self, names: &[Name], spared: &[Name]) -> Vec<Entry<'a>> {
+        let of_layer = |layer: &'a Layer| {
+            let dataset = self.datasets.iter().find(|dataset| Some(&dataset.name) == layer.dataset.as_ref());
+            let timed =
+                names.iter().filter(|name| dataset.is_none_or(|dataset| dataset.pulsars.contains(*name)));
+            let names: Vec<_> = timed.chain(spared).cloned().collect();
+            let claimed: BTreeSet<_> =
+                layer.entries(&names, true).iter().map(|entry| entry.key.to_owned()).collect();
+            let others = layer.values.iter().filter(move |(key, _)| !claimed.contains(*key));
+            others.map(|(key, &value)| layer.entry(key, key, value))
+        };
+        self.layers.iter().flat_map(of_layer).collect()
     }
 
     /// The entries of the pulsar with these `names`, with or without a telescope's suffix.

@@ -1,112 +1,94 @@
 //! What a noise key does not say of itself.
 
-use std::fmt;
-use std::str::FromStr;
-
-use serde::{Deserialize, Serialize};
-
-use crate::{Error, Result};
+use crate::word_enum;
 
 /// log₁₀(√12·π / (1400² × 2.41×10⁻⁴)): what turns TempoNest's DM amplitude into enterprise's.
 pub(crate) const TEMPONEST_DM_OFFSET: f64 = -1.637_532_618_213_398;
 
-/// The meaning of a key that ends in `log10_equad`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
-#[non_exhaustive]
-pub enum Equad {
-    /// efac²·(error² + equad²), as in TEMPO, tempo2 and PINT.
-    Tempo2,
-    /// efac²·error² + equad², as in TempoNest, and in enterprise before its version 3.3.
-    TempoNest,
+word_enum! {
+    /// The meaning of a key that ends in `log10_equad`.
+    pub enum Equad as "equad" {
+        /// efac²·(error² + equad²), as in TEMPO, tempo2 and PINT.
+        #[default]
+        Tempo2 = "tempo2" | "t2" | "t2equad",
+        /// efac²·error² + equad², as in TempoNest, and in enterprise before its version 3.3.
+        TempoNest = "temponest" | "tn" | "tnequad",
+    }
 }
 
-/// The units of a DM amplitude.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
-#[non_exhaustive]
-pub enum DmUnits {
-    /// Those that the data prefer. A stream cannot look ahead, and takes enterprise's.
-    #[default]
-    Auto,
-    /// A delay at 1400 MHz, in the units of red noise.
-    Enterprise,
-    /// TempoNest's, and enterprise's under `tndm=True`: 43 times as large a number.
-    TempoNest,
+word_enum! {
+    /// The units of a DM amplitude.
+    pub enum DmUnits as "dm_units" {
+        /// Those that the data prefer, for each noise file. A stream cannot look ahead, and takes those of the conventions.
+        #[default]
+        Auto = "auto",
+        /// A delay at 1400 MHz, in the units of red noise.
+        Enterprise = "enterprise",
+        /// TempoNest's, and enterprise's under `tndm=True`: 43 times as large a number.
+        TempoNest = "temponest",
+    }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Conventions {
+word_enum! {
+    /// Whose rules give the frequencies of each process, and the TOAs of each term.
+    pub enum Conventions as "conventions" {
+        /// Those that a pulsar's keys and files show.
+        #[default]
+        Auto = "auto",
+        /// enterprise's defaults, as NANOGrav and the IPTA use them.
+        Enterprise = "enterprise" | "nanograv" | "ipta",
+        /// The European Pulsar Timing Array's second data release.
+        Epta = "epta" | "epta-dr2",
+        /// The Parkes Pulsar Timing Array's third data release.
+        Ppta = "ppta" | "ppta-dr3",
+        /// The MeerKAT Pulsar Timing Array's.
+        Mpta = "mpta" | "meerkat",
+    }
+}
+
+/// All that the user says of how keys are to be read.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Interpretation {
     pub(crate) equad: Option<Equad>,
     pub(crate) dm_units: DmUnits,
+    pub(crate) conventions: Conventions,
 }
 
-impl FromStr for Equad {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match &*text.to_ascii_lowercase() {
-            "tempo2" | "t2" | "t2equad" => Ok(Self::Tempo2),
-            "temponest" | "tn" | "tnequad" => Ok(Self::TempoNest),
-            _ => Err(Error::value("equad", text, "which is unknown", "choose tempo2 or temponest")),
+impl Interpretation {
+    /// With what it leaves open taken from `general`.
+    pub(super) fn or(self, general: Self) -> Self {
+        Self {
+            equad: self.equad.or(general.equad),
+            dm_units: if self.dm_units == DmUnits::Auto { general.dm_units } else { self.dm_units },
+            conventions: if self.conventions == Conventions::Auto {
+                general.conventions
+            } else {
+                self.conventions
+            },
         }
     }
 }
 
-impl FromStr for DmUnits {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match &*text.to_ascii_lowercase() {
-            "auto" => Ok(Self::Auto),
-            "enterprise" => Ok(Self::Enterprise),
-            "temponest" => Ok(Self::TempoNest),
-            _ => Err(Error::value(
-                "dm_units",
-                text,
-                "which is unknown",
-                "choose auto, enterprise or temponest",
-            )),
+impl Conventions {
+    /// Those that one key shows, by what follows its pulsar's name.
+    pub(super) fn shown_by(rest: &str) -> Option<Self> {
+        let rest = rest.to_ascii_lowercase();
+        let ecorr = rest.strip_prefix("basis_ecorr_").and_then(|rest| rest.strip_suffix("_log10_ecorr"));
+        if ecorr.is_some_and(|label| label == "all_dr2" || label.ends_with("_uwl")) {
+            return Some(Self::Ppta);
         }
+        rest.starts_with("kat_mkbf_").then_some(Self::Mpta)
     }
-}
 
-impl fmt::Display for Equad {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Tempo2 => "tempo2",
-            Self::TempoNest => "temponest",
-        })
-    }
-}
-
-impl fmt::Display for DmUnits {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Auto => "auto",
-            Self::Enterprise => "enterprise",
-            Self::TempoNest => "temponest",
-        })
-    }
-}
-
-/// Stores a setting as the word that its flag takes.
-macro_rules! as_word {
-    ($($setting:ty),*) => {$(
-        impl From<$setting> for String {
-            fn from(setting: $setting) -> Self {
-                setting.to_string()
+    /// What they settle, in words.
+    pub(crate) fn meaning(self) -> &'static str {
+        match self {
+            Self::Auto | Self::Enterprise => {
+                "red noise on the array's span, and other processes on the pulsar's"
             }
+            Self::Epta => "counts of pairs from its three files of them, on each pulsar's span",
+            Self::Ppta => "counts of pairs from each pulsar's span, and ECORR by band and by group",
+            Self::Mpta => "120 pairs on each pulsar's span",
         }
-
-        impl TryFrom<String> for $setting {
-            type Error = Error;
-
-            fn try_from(word: String) -> Result<Self> {
-                word.parse()
-            }
-        }
-    )*};
+    }
 }
-
-as_word!(Equad, DmUnits);

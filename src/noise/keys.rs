@@ -3,11 +3,15 @@
 
 use std::ops::RangeInclusive;
 
-use super::Equad;
+use super::selection::Selection;
+use super::{Conventions, Equad};
 use crate::{Name, limits};
 
 /// Ours alone: 1 where the TOA errors already hold the white noise.
 pub(super) const AVERAGED: &str = "errors_hold_white_noise";
+
+/// Ours alone: 1 where a file holds all of a pulsar's noise, so that nothing below it counts.
+pub(super) const WHOLE: &str = "whole_model";
 
 const RED: [&str; 8] = ["", "red_noise", "rednoise", "red", "rn", "red_gp", "rn_gp", "spin_noise"];
 const DISPERSION: [&str; 6] = ["dm_gp", "dmgp", "dm", "dm_noise", "dmnoise", "dm_wide_gp"];
@@ -24,6 +28,15 @@ const SCATTERING: [&str; 10] = [
     "cn",
 ];
 
+const SOLAR_WIND: [&str; 3] = ["gp_sw", "sw_gp", "sw_noise"];
+/// The names that stand before a group of backends.
+const GROUP: [&str; 2] = ["group_noise", "system_noise"];
+/// What the names of dips, of annual terms and of Gaussian events start with.
+const DELAYS: [(Form, &[&str]); 3] = [
+    (Form::Dip, &["dmexp", "dm_exp", "chrom_exp", "chromexp", "expd", "exp_dip"]),
+    (Form::Annual, &["dm1yr", "dm_s1yr", "dm_1yr", "chrom1yr", "chrom_1yr"]),
+    (Form::Gaussian, &["dmgauss", "dm_gauss", "dm_bump", "chrom_bump", "chrom_gauss", "chromgauss"]),
+];
 /// The names of enterprise's `EcorrBasisModel`, which stand before the backend.
 const BASIS_ECORR: [&str; 2] = ["basis_ecorr_group", "basis_ecorr"];
 
@@ -57,12 +70,17 @@ pub(super) enum White {
     Ecorr,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
     Red,
+    /// Achromatic, and mostly at higher frequencies than red noise.
+    Fast,
     Dispersion,
     /// With the index that its name states, or else 4, in thousandths.
     Scattering(i32),
+    SolarWind,
+    Band(Name),
+    Group(Name),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,6 +89,30 @@ pub(super) enum Part {
     Gamma,
     Components,
     Index,
+    FirstComponent,
+    Span,
+    Top,
+    Logarithmic,
+    /// 1 where a DM amplitude is known to be in enterprise's units.
+    EnterpriseUnits,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Form {
+    Dip,
+    Annual,
+    Gaussian,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Feature {
+    Amplitude,
+    Sign,
+    Index,
+    Time,
+    LogLength,
+    Length,
+    Phase,
 }
 
 /// What a key sets. Two spellings of one value have one meaning.
@@ -80,8 +122,15 @@ pub(super) enum Meaning {
     White(Name, White),
     /// enterprise_extensions' `gequad`, which adds to every backend's.
     GlobalEquad,
+    /// The fewest TOAs that share an ECORR.
+    LeastToas,
     Process(Kind, Part),
+    /// Of the delay with this name.
+    Delay(Form, Name, Feature),
+    WindDensity,
     Averaged,
+    Whole,
+    Conventions(Conventions),
 }
 
 impl Meaning {
@@ -89,8 +138,14 @@ impl Meaning {
     pub(super) fn of(rest: &str, equad: Option<Equad>) -> Option<Self> {
         match &*rest.to_ascii_lowercase() {
             AVERAGED => Some(Self::Averaged),
+            WHOLE => Some(Self::Whole),
             "gequad_log10_tnequad" | "gequad_log10_equad" => Some(Self::GlobalEquad),
-            lower => process(lower).or_else(|| white(rest, equad)),
+            "ecorr_nmin" => Some(Self::LeastToas),
+            "n_earth" | "n_earth_n_earth" | "sw_n_earth" | "sw_det_n_earth" => Some(Self::WindDensity),
+            lower => (after(lower, "conventions").and_then(|word| word.parse().ok()).map(Self::Conventions))
+                .or_else(|| process(rest))
+                .or_else(|| delay(rest))
+                .or_else(|| white(rest, equad)),
         }
     }
 
@@ -99,12 +154,33 @@ impl Meaning {
         match self {
             Self::White(_, White::Efac) => 1e-3..=1e3,
             Self::White(..) | Self::GlobalEquad => -100.0..=-1.0,
+            Self::LeastToas => 1.0..=1e3,
+            Self::Process(Kind::SolarWind, Part::Amplitude) => -100.0..=2.0,
             Self::Process(_, Part::Amplitude) => -100.0..=-5.0,
             Self::Process(_, Part::Gamma) => -15.0..=15.0,
             Self::Process(_, Part::Components) => 0.0..=limits::COMPONENTS as f64,
-            Self::Process(_, Part::Index) => -20.0..=20.0,
-            Self::Averaged => 0.0..=1.0,
+            Self::Process(_, Part::FirstComponent) => 1.0..=limits::COMPONENTS as f64,
+            Self::Process(_, Part::Index) | Self::Delay(.., Feature::Index) => -20.0..=20.0,
+            Self::Process(_, Part::Span) => 1.0..=1e12,
+            Self::Process(_, Part::Top) => 1e-12..=1.0,
+            Self::Delay(.., Feature::Amplitude) => -100.0..=0.0,
+            Self::Delay(.., Feature::Sign) => -1.0..=1.0,
+            // MeerKAT's Gaussian events have their dates and widths in seconds.
+            Self::Delay(Form::Gaussian, _, Feature::Time) => 1e4..=1e10,
+            Self::Delay(.., Feature::Time) => 1e4..=1e5,
+            Self::Delay(.., Feature::LogLength) => -5.0..=6.0,
+            Self::Delay(.., Feature::Length) => 1e-5..=1e11,
+            Self::Delay(.., Feature::Phase) => -1e2..=1e2,
+            Self::WindDensity => -1e3..=1e3,
+            Self::Process(_, Part::Logarithmic | Part::EnterpriseUnits)
+            | Self::Averaged
+            | Self::Whole
+            | Self::Conventions(_) => 0.0..=1.0,
         }
+    }
+
+    pub(super) fn is_count(&self) -> bool {
+        matches!(self, Self::Process(_, Part::Components | Part::FirstComponent) | Self::LeastToas)
     }
 
     /// The backend, if this is an EQUAD.
@@ -112,6 +188,22 @@ impl Meaning {
         match self {
             Self::White(backend, White::T2Equad | White::TnEquad | White::Equad) => Some(backend),
             _ => None,
+        }
+    }
+}
+
+impl Kind {
+    /// The name that its keys are written with.
+    pub(super) fn name(&self) -> Name {
+        match self {
+            Self::Red => "red_noise".into(),
+            Self::Fast => "hf_noise".into(),
+            Self::Dispersion => "dm_gp".into(),
+            Self::Scattering(4000) => "chrom_gp".into(),
+            Self::Scattering(thousandths) => format!("cn_{:?}_gp", f64::from(*thousandths) / 1e3).into(),
+            Self::SolarWind => "gp_sw".into(),
+            Self::Band(label) => format!("band_noise_{label}").into(),
+            Self::Group(label) => format!("group_noise_{label}").into(),
         }
     }
 }
@@ -135,26 +227,70 @@ fn after<'a>(text: &'a str, first: &str) -> Option<&'a str> {
     start.eq_ignore_ascii_case(first).then_some(rest)
 }
 
-fn process(lower: &str) -> Option<Meaning> {
+fn process(rest: &str) -> Option<Meaning> {
     let parts = [
         ("log10_a", Part::Amplitude),
         ("gamma", Part::Gamma),
         ("components", Part::Components),
         ("idx", Part::Index),
         ("alpha", Part::Index),
+        ("first_component", Part::FirstComponent),
+        ("span_s", Part::Span),
+        ("fmax_hz", Part::Top),
+        ("logf", Part::Logarithmic),
+        ("enterprise_units", Part::EnterpriseUnits),
     ];
-    let (stem, part) = parts.into_iter().find_map(|(last, part)| Some((before(lower, last)?, part)))?;
-    let kind = if RED.contains(&stem) && part != Part::Index {
-        Kind::Red
-    } else if DISPERSION.contains(&stem) {
+    let (spelled, part) = parts.into_iter().find_map(|(last, part)| Some((before(rest, last)?, part)))?;
+    let stem = &*spelled.to_ascii_lowercase();
+    let group = GROUP.into_iter().find_map(|first| after(spelled, first)).filter(|label| !label.is_empty());
+    let kind = if DISPERSION.contains(&stem) {
         Kind::Dispersion
     } else if SCATTERING.contains(&stem) {
         Kind::Scattering(4000)
-    } else {
-        let index: f64 = before(after(stem, "cn")?, "gp")?.parse().ok()?;
+    } else if let Some(index) = after(stem, "cn").and_then(|rest| before(rest, "gp")?.parse::<f64>().ok()) {
         Kind::Scattering((index.abs() <= 20.0).then(|| (1e3 * index).round() as i32)?)
+    } else if part == Part::Index {
+        return None;
+    } else if RED.contains(&stem) {
+        Kind::Red
+    } else if stem == "hf_noise" {
+        Kind::Fast
+    } else if SOLAR_WIND.contains(&stem) {
+        Kind::SolarWind
+    } else if let Some(label) = group {
+        Kind::Group(label.into())
+    } else {
+        Kind::Band(after(spelled, "band_noise").filter(|label| Selection::of_band(label).is_some())?.into())
     };
     Some(Meaning::Process(kind, part))
+}
+
+fn delay(rest: &str) -> Option<Meaning> {
+    let features = [
+        ("log10_amp", Feature::Amplitude),
+        ("sign_param", Feature::Sign),
+        ("sign", Feature::Sign),
+        ("idx", Feature::Index),
+        ("t0", Feature::Time),
+        ("epoch", Feature::Time),
+        ("log10_tau", Feature::LogLength),
+        ("log10_sigma", Feature::LogLength),
+        ("sigma", Feature::Length),
+        ("phase", Feature::Phase),
+    ];
+    let (stem, feature) =
+        features.into_iter().find_map(|(last, feature)| Some((before(rest, last)?, feature)))?;
+    // Only numbers may follow the name, as in `dmexp_2` and `expd-1.0_57490_57530`.
+    let name = stem.trim_end_matches(|letter: char| letter.is_ascii_digit() || "_-+.".contains(letter));
+    let (form, _) =
+        DELAYS.into_iter().find(|(_, names)| names.iter().any(|known| known.eq_ignore_ascii_case(name)))?;
+    let fits = match feature {
+        Feature::Amplitude | Feature::Sign | Feature::Index => true,
+        Feature::Time | Feature::LogLength => form != Form::Annual,
+        Feature::Length => form == Form::Gaussian,
+        Feature::Phase => form == Form::Annual,
+    };
+    fits.then(|| Meaning::Delay(form, stem.into(), feature))
 }
 
 fn white(rest: &str, equad: Option<Equad>) -> Option<Meaning> {

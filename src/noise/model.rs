@@ -1,96 +1,22 @@
 //! The noise of one pulsar.
 
-use std::collections::BTreeMap;
-use std::f64::consts::PI;
-
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 
 use super::book::Entry;
-use super::{TEMPONEST_DM_OFFSET, family};
-use crate::time::YEAR_S;
+use super::process::{Count, Span};
+use super::selection::{Backends, Selection};
+use super::term::White;
+use super::{Conventions, Effect, Process, Role, Term, Weight, family};
+use crate::sky::Direction;
+use crate::timing::Arrival;
 use crate::{Error, Name, Result};
-
-/// TOAs share their ECORR while they are within this of the group's first.
-pub(crate) const ECORR_WINDOW_NS: i64 = 1_000_000_000;
-
-/// The radio frequency at which DM and scattering noise have their amplitudes.
-pub(crate) const REFERENCE_MHZ: f64 = 1400.0;
-
-/// The common process Φ that the reduction is tuned for, and that the step watch allows for.
-pub(crate) const FIDUCIAL: PowerLaw = PowerLaw::new(-14.6, 13.0 / 3.0);
-
-/// A spectrum A²/(12π²) · f_yr^(γ−3) · f^(−γ).
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct PowerLaw {
-    /// log₁₀ of the strain amplitude at one cycle a year.
-    pub log10_amplitude: f64,
-    /// The spectral index γ: 13/3 for a background of binaries.
-    pub gamma: f64,
-}
-
-impl PowerLaw {
-    /// The power law with this amplitude and index.
-    pub const fn new(log10_amplitude: f64, gamma: f64) -> Self {
-        Self { log10_amplitude, gamma }
-    }
-
-    /// φ(f): the variance of the sine's coefficient, and of the cosine's, in bins 1/`span_s` wide.
-    pub fn phi_s2(&self, frequency_hz: f64, span_s: f64) -> f64 {
-        let at_one_year = 100f64.powf(self.log10_amplitude) * YEAR_S.powi(3) / (12.0 * PI * PI);
-        at_one_year * (frequency_hz * YEAR_S).powf(-self.gamma) / span_s
-    }
-}
-
-/// A power law on the sine-cosine pairs at k/T, for k up to `components`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Process {
-    pub(crate) law: PowerLaw,
-    pub(crate) components: usize,
-    /// The power of 1400 MHz/ν that scales it.
-    pub(crate) index: f64,
-}
-
-impl Process {
-    /// Σ φ(k/T).
-    pub(crate) fn variance_s2(&self, span_s: f64) -> f64 {
-        (1..=self.components).map(|k| self.law.phi_s2(k as f64 / span_s, span_s)).sum()
-    }
-}
-
-/// The white noise of one backend.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct WhiteNoise {
-    pub(crate) efac: Option<f64>,
-    /// EQUAD squared, as it adds after the scaling.
-    pub(crate) equad_s2: f64,
-    /// Its own ECORR squared, which only its TOAs share; 0 where there is none.
-    pub(crate) ecorr_s2: f64,
-    /// Whether it takes part in the whole pulsar's ECORR.
-    pub(crate) shares_ecorr: bool,
-}
-
-impl WhiteNoise {
-    /// The variance of one TOA, without ECORR.
-    #[inline]
-    pub(crate) fn variance_s2(&self, error_s: f64) -> f64 {
-        (self.efac.unwrap_or(1.0) * error_s).powi(2) + self.equad_s2
-    }
-}
 
 /// Everything that the noise files say of one pulsar.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct NoiseModel {
     pub(crate) pulsar: Name,
-    /// By backend. The empty name, from keys such as `PSR_efac`, serves every other backend.
-    pub(crate) white: BTreeMap<Name, WhiteNoise>,
-    /// Whether EFACs or EQUADs are given by backend alone, so that a backend without them is a mistake.
-    pub(super) lists_backends: bool,
-    /// The whole pulsar's ECORR squared, which TOAs share whatever their backends.
-    pub(crate) shared_ecorr_s2: f64,
-    pub(crate) red: Option<Process>,
-    pub(crate) dispersion: Option<Process>,
-    pub(crate) scattering: Vec<Process>,
+    /// A TOA has the first white term that takes it, and every other term that does.
+    pub(crate) terms: Vec<Term>,
     pub(crate) remarks: Remarks,
 }
 
@@ -99,8 +25,8 @@ pub(crate) struct NoiseModel {
 pub(crate) struct Remarks {
     /// The family and the key of those that no model here uses.
     pub(crate) unused: Vec<(String, String)>,
-    /// The backend and the key of those that serve one backend.
-    pub(crate) of_backends: Vec<(Name, String)>,
+    /// Those that serve some backends alone: their TOAs, what they call those, and the key.
+    pub(crate) of_backends: Vec<(Selection, Name, String)>,
     /// Whether the TOA errors already hold the white noise, and the keys left out for that.
     pub(crate) averaged: bool,
     pub(crate) in_errors: Vec<String>,
@@ -112,6 +38,11 @@ pub(crate) struct Remarks {
     pub(crate) negative_gammas: Vec<String>,
     /// Power laws that two files of events give differently, in words.
     pub(crate) rivals: Vec<String>,
+    /// The processes whose count of pairs nothing gives.
+    pub(crate) uncounted: Vec<Name>,
+    pub(crate) conventions: BTreeSet<Conventions>,
+    /// Where several data sets time it: whose noise it got, in words.
+    pub(crate) shared: Option<String>,
 }
 
 impl Remarks {
@@ -123,48 +54,127 @@ impl Remarks {
 }
 
 impl NoiseModel {
+    /// The pairs of a process whose count nothing gives.
+    pub(crate) const ASSUMED_PAIRS: usize = 30;
+
     pub(crate) fn is_empty(&self) -> bool {
-        self.white.is_empty() && self.red.is_none() && self.chromatic().next().is_none()
+        self.terms.is_empty()
     }
 
-    /// The DM noise, if there is any, and then the scattering noise.
-    pub(crate) fn chromatic(&self) -> impl Iterator<Item = &Process> {
-        self.dispersion.iter().chain(&self.scattering)
+    pub(crate) fn whites(&self) -> impl Iterator<Item = (&Term, &White)> + Clone {
+        self.terms.iter().filter_map(|term| {
+            if let Effect::White(white) = &term.effect { Some((term, white)) } else { None }
+        })
     }
 
-    /// Reads the DM amplitude, which was taken to be in enterprise's units, as TempoNest's.
-    pub(crate) fn take_dm_as_temponest(&mut self) {
-        if let Some(process) = &mut self.dispersion {
-            process.law.log10_amplitude += TEMPONEST_DM_OFFSET;
-        }
+    pub(crate) fn processes(&self) -> impl Iterator<Item = (&Term, &Process)> + Clone {
+        self.terms.iter().filter_map(|term| {
+            if let Effect::Process(process) = &term.effect { Some((term, process)) } else { None }
+        })
     }
 
-    /// The name under which the keys give the white noise of `backend` alone.
-    pub(crate) fn listed(&self, backend: &str) -> Option<&Name> {
-        let exact = self.white.get_key_value(backend).map(|(name, _)| name);
-        exact.or_else(|| self.white.keys().find(|name| name.eq_ignore_ascii_case(backend)))
+    pub(crate) fn has_white(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term.effect, Effect::White(_) | Effect::Ecorr { .. }))
     }
 
-    /// The white noise of `backend`. A model that lists some backends must list them all.
-    pub(crate) fn white_noise(&self, backend: Option<&str>) -> Result<WhiteNoise> {
-        if self.white.is_empty() {
-            return Ok(WhiteNoise::default());
+    pub(crate) fn has_delays(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term.effect, Effect::Delay(_)))
+    }
+
+    /// The processes of DM noise: one for each data set at most.
+    pub(crate) fn dispersion(&self) -> impl Iterator<Item = (&Term, &Process)> {
+        self.processes().filter(|(_, process)| matches!(process.role, Role::Dispersion { .. }))
+    }
+
+    /// The processes that every TOA of a data set sees by a power of its radio frequency, each with that power.
+    pub(crate) fn power_laws(&self) -> impl Iterator<Item = (&Process, f64)> {
+        self.processes().filter_map(|(term, process)| match process.weight {
+            Weight::Chromatic(index) if term.selection.is_whole() => Some((process, index)),
+            _ => None,
+        })
+    }
+
+    /// One of its processes, where a posterior samples the first pairs of the red noise on the array's frequencies.
+    /// EPTA's higher pairs then go on from those.
+    pub(crate) fn beside_sampled(&self, process: &Process) -> Process {
+        let mut process = *process;
+        let is_counted =
+            matches!((process.frequencies.span, process.frequencies.count), (Span::Pulsar, Count::Pairs(_)));
+        if process.role == Role::Red && is_counted && self.remarks.conventions.contains(&Conventions::Epta) {
+            process.frequencies.span = Span::Array;
         }
-        if let Some(name) =
-            backend.filter(|backend| !backend.is_empty()).and_then(|backend| self.listed(backend))
-        {
-            return Ok(self.white[name]);
+        process
+    }
+
+    /// The white noise of a backend's TOAs. A model that lists some backends must list them all.
+    pub(crate) fn white_noise(&self, backend: &str, dataset: &str) -> Result<White> {
+        let whites = self.whites().filter(|(term, _)| term.selection.is_in(dataset));
+        if let Some((_, white)) = whites.clone().find(|(term, _)| term.selection.backends.hold(backend)) {
+            return Ok(*white);
         }
-        if !self.lists_backends {
-            return Ok(self.white.get("").copied().unwrap_or_default());
+        let (pulsar, known): (_, Vec<_>) =
+            (&self.pulsar, whites.map(|(term, _)| term.name.as_str()).collect());
+        if known.is_empty() {
+            return Ok(White::default());
         }
-        let pulsar = &self.pulsar;
-        let known: Vec<_> = self.white.keys().map(Name::as_str).filter(|name| !name.is_empty()).collect();
         let (value, key) = match backend {
-            Some(backend) => (backend, format!("{pulsar}_{backend}_efac")),
-            None => ("missing", format!("{pulsar}_efac")),
+            "" => ("missing", format!("{pulsar}_efac")),
+            _ => (backend, format!("{pulsar}_{backend}_efac")),
         };
         let fault = format!("but the noise of {pulsar} covers only {}", known.join(", "));
         Err(Error::value("backend", value, &fault, &format!("add `{key}` to a --noise file")))
+    }
+
+    /// Refuses a TOA with no radio frequency that a term needs.
+    pub(crate) fn check_frequency(&self, toa: &Arrival) -> Result<()> {
+        let needs = |term: &&Term| {
+            term.needs_frequency()
+                && term.selection.is_in(toa.dataset)
+                && term.selection.backends.hold(toa.backend)
+        };
+        let Some(term) = self.terms.iter().take_while(|_| toa.freq_mhz.is_nan()).find(needs) else {
+            return Ok(());
+        };
+        let fault =
+            format!("at MJD {}, but {} has chromatic noise: `{}`", toa.mjd, self.pulsar, term.label());
+        let help =
+            "give every TOA its radio frequency, or leave out the keys of DM, scattering and band noise";
+        Err(Error::value("freq_mhz", "missing", &fault, help))
+    }
+
+    /// The sum of its delays, for the pulsar at `position`.
+    pub(crate) fn delay_s(&self, toa: &Arrival, position: Direction) -> f64 {
+        let each = self.terms.iter().map(|term| match &term.effect {
+            Effect::Delay(delay) if term.selection.holds(toa) => delay.at_s(toa, position),
+            _ => 0.0,
+        });
+        each.sum()
+    }
+
+    /// The keys that give it again, whatever other noise the pulsar comes with.
+    pub(crate) fn keys(&self) -> Vec<(String, f64)> {
+        let pulsar = &self.pulsar;
+        let mut keys: Vec<_> = self.terms.iter().flat_map(|term| term.keys(pulsar)).collect();
+        let least = self.terms.iter().find_map(|term| match term.effect {
+            Effect::Ecorr { least_toas, .. } => Some(least_toas as f64),
+            _ => None,
+        });
+        keys.push((format!("{pulsar}_{}", super::keys::WHOLE), 1.0));
+        keys.extend(least.map(|least| (format!("{pulsar}_ecorr_nmin"), least)));
+        keys.extend(
+            self.remarks
+                .conventions
+                .iter()
+                .map(|conventions| (format!("{pulsar}_conventions_{conventions}"), 1.0)),
+        );
+        keys
+    }
+
+    /// Whether `backend` has no EFAC of its own or of the whole pulsar's, though others have.
+    pub(crate) fn lacks_efac(&self, backend: &str, dataset: &str) -> bool {
+        let by_backend =
+            |term: &Term| term.selection.is_in(dataset) && term.selection.backends != Backends::All;
+        self.whites().any(|(term, white)| by_backend(term) && white.efac.is_some())
+            && self.white_noise(backend, dataset).is_ok_and(|white| white.efac.is_none())
     }
 }

@@ -2,18 +2,22 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
-use std::path::PathBuf;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::design_rows::{self, Carrier};
 use super::feed::Feed;
-use super::{Files, InputFile, Inputs, Models, Quiet, Run, Sink, Stated};
-use crate::coupling::Estimate;
-use crate::formats::{self, Receiver};
-use crate::name::{is_suffixed, telescope_suffix};
-use crate::noise::NoiseBook;
-use crate::steps::Step;
-use crate::stream::{Design, Event, Pace, Processor, Record, Series, Settings, Toa};
+use super::files::OTHER_INPUTS;
+use super::timing_models::{self, Choices, Fit};
+use super::{EventFile, Files, InputFile, Inputs, Memo, Models, Quiet, Run, Sink, Stated};
+use crate::formats::{self, Receiver, Understood, Wanted};
+use crate::name::telescope_suffix;
+use crate::noise::{DatasetNoise, NoiseBook, NoiseModel};
+use crate::sky::Catalogue;
+use crate::steps::Findings;
+use crate::stream::{Event, Pace, Processor, Record, Settings, Toa};
+use crate::timing::{Series, TimingModel};
 use crate::{Error, Name, Result};
 
 /// Every selected pulsar's TOAs.
@@ -21,6 +25,14 @@ use crate::{Error, Name, Result};
 pub(crate) struct Archive {
     /// In the order of their names.
     pub(crate) series: Vec<Series>,
+    /// Each one's.
+    pub(crate) noise: Vec<NoiseModel>,
+    /// What was asked of their timing models, and what was done.
+    pub(super) timing_models: (TimingModel, Choices),
+    /// The TOAs with no design row whose pulsar has others with one, by its name. No joint fit can use them.
+    pub(crate) rowless: BTreeMap<Name, Vec<Toa>>,
+    /// What has been computed of pulsars before, if that is kept.
+    pub(crate) memo: Option<Arc<Memo>>,
     /// The joins, leaves and watermarks.
     changes: Vec<Event>,
     pub(crate) run: Run,
@@ -29,12 +41,12 @@ pub(crate) struct Archive {
 }
 
 #[derive(Clone, Debug, Default)]
-struct Watched(BTreeMap<i64, (Vec<Step>, Option<Estimate>)>);
+struct Watched(BTreeMap<i64, Findings>);
 
 impl Sink for Watched {
     fn record(&mut self, record: Record) -> Result<()> {
-        if let Record::Epoch(epoch) = record {
-            self.0.insert(epoch.epoch, (epoch.steps, epoch.clock_step_s));
+        if let Record::Epoch(mut epoch) = record {
+            self.0.insert(epoch.epoch, epoch.swap_findings(Findings::default()));
         }
         Ok(())
     }
@@ -53,7 +65,22 @@ pub(crate) struct Held<'a> {
     pub(crate) noise: NoiseBook,
     /// Whether the inputs are part of an array, so that a noise file may be about the rest.
     pub(crate) partial: bool,
+    /// All the inputs, if they have been loaded already.
+    pub(crate) archive: Option<Box<Archive>>,
 }
+
+/// A server's log, with its positions and noise.
+pub(crate) struct Log {
+    /// Each with its line in an export.
+    pub(crate) events: Vec<(Event, u64)>,
+    /// How many more TOAs it has, which are withdrawn.
+    pub(crate) withdrawn: u64,
+    pub(crate) catalogue: Catalogue,
+    pub(crate) noise: NoiseBook,
+}
+
+/// A file that has been read.
+type Loaded = ((Contents, Understood), InputFile);
 
 /// One file's contents.
 #[derive(Default)]
@@ -79,16 +106,9 @@ impl Receiver for Contents {
         Ok(())
     }
 
-    fn wants_design(&self) -> bool {
-        true
+    fn wants_design(&self) -> Wanted {
+        Wanted::Matrix
     }
-}
-
-/// One file's design matrix, with the TOAs of its rows.
-struct Block {
-    toas: Vec<Toa>,
-    design: Design,
-    sha256: String,
 }
 
 impl Archive {
@@ -100,7 +120,27 @@ impl Archive {
     /// As `load`, with more inputs.
     pub(crate) fn load_with(inputs: &Inputs, held: Held, settings: &Settings) -> Result<Self> {
         settings.check()?;
-        let files = Files::find(inputs)?;
+        match held.archive {
+            Some(archive) => Ok(*archive),
+            None => Self::of_files(inputs, Files::open(inputs, settings)?, held, settings),
+        }
+    }
+
+    /// As `load` of the log's export. Of `inputs`, only the options for timing count.
+    pub(super) fn of_log(inputs: &Inputs, log: Log, settings: &Settings) -> Result<Self> {
+        let mut models = Models::default();
+        (models.catalogue, models.noise) = (log.catalogue, log.noise);
+        let (path, (bytes, sha256, understood)) = ("the log".to_owned(), Default::default());
+        let file = InputFile { path, role: "events", bytes, sha256, understood };
+        let loaded = ((Contents { events: log.events, ..Contents::default() }, Understood::default()), file);
+        let mut archive = Self::of_loaded(inputs, &Files::default(), models, vec![Ok(loaded)], settings)?;
+        archive.run.counts.read += log.withdrawn;
+        archive.run.counts.withdrawn += log.withdrawn;
+        Ok(archive)
+    }
+
+    /// As `load_with`, for inputs whose files have been found.
+    pub(crate) fn of_files(inputs: &Inputs, files: Files, held: Held, settings: &Settings) -> Result<Self> {
         if held.events.is_empty() {
             files.require_events()?;
         }
@@ -112,7 +152,7 @@ impl Archive {
             formats::read(bytes, name, &inputs.reading, &mut contents)
                 .map(|understood| (contents, understood))
         };
-        let read_file = |path: &PathBuf| InputFile::read(path, "events", read_one);
+        let read_file = |file: &EventFile| file.read(read_one);
         let read_held = |&(name, mut bytes): &(&str, &[u8])| {
             let (path, length) = (name.to_owned(), bytes.len() as u64);
             let (sha256, understood) = Default::default();
@@ -121,8 +161,30 @@ impl Archive {
                 InputFile { path, role: "events", bytes: length, sha256, understood },
             ))
         };
-        let loaded: Vec<Result<_>> =
+        let mut loaded: Vec<Result<_>> =
             files.events.par_iter().map(read_file).chain(held.events.par_iter().map(read_held)).collect();
+        if !inputs.datasets.is_empty() {
+            let names = files
+                .events
+                .iter()
+                .map(|file| file.dataset.clone())
+                .chain(std::iter::repeat(Some(OTHER_INPUTS.into())));
+            let contents = loaded
+                .iter_mut()
+                .zip(names)
+                .filter_map(|(outcome, name)| Some((&mut outcome.as_mut().ok()?.0.0, name?)));
+            models.noise.datasets = into_datasets(contents, inputs, &models, settings)?;
+        }
+        Self::of_loaded(inputs, &files, models, loaded, settings)
+    }
+
+    fn of_loaded(
+        inputs: &Inputs,
+        files: &Files,
+        mut models: Models,
+        loaded: Vec<Result<Loaded>>,
+        settings: &Settings,
+    ) -> Result<Self> {
         let mut stated = Stated::default();
         for ((contents, _), file) in loaded.iter().flatten() {
             stated.file.clone_from(&file.path);
@@ -133,46 +195,99 @@ impl Archive {
         let mut quiet = Quiet;
         let mut feed =
             Feed::new(models.processor(settings, Pace::Gathered)?, &mut quiet, inputs.reading.skip_bad);
-        let (mut read, mut changes, mut blocks) =
-            (Vec::new(), Vec::new(), BTreeMap::<Name, Vec<Block>>::new());
+        let (mut read, mut changes, mut fits) = (Vec::new(), Vec::new(), BTreeMap::<Name, Vec<Fit>>::new());
+        let mut carriers = BTreeMap::<Name, Vec<Carrier>>::new();
         for outcome in loaded {
             let ((contents, understood), file) = outcome?;
             let mut file = InputFile { understood, ..file };
             feed.open(&file.path);
             feed.skipped.extend(contents.skipped);
             feed.noise(contents.noise)?;
-            let mut toas = Vec::new();
+            let (mut toas, name) = (Vec::new(), Name::from(&*file.path));
             for (event, line) in contents.events {
+                let mut carrier = None;
                 match &event {
+                    Event::Toa(toa) if toa.design.is_some() => carrier = Some(toa.clone()),
                     Event::Toa(toa) if file.understood.design.is_some() => toas.push(toa.clone()),
                     Event::Toa(_) | Event::Retract(_) => {}
                     _ => changes.push(event.clone()),
                 }
                 feed.event(event, line).map_err(|error| error.at_line(line).in_file(&file.path))?;
+                if let Some(toa) = carrier {
+                    let key = feed.processor.registry.key(&toa.pulsar)?;
+                    carriers.entry(key).or_default().push(Carrier { toa, file: name.clone(), line });
+                }
             }
             if let Some((design, first)) = file.understood.design.take().zip(toas.first()) {
-                blocks.entry(feed.processor.registry.key(&first.pulsar)?).or_default().push(Block {
+                fits.entry(feed.processor.registry.key(&first.pulsar)?).or_default().push(Fit {
                     toas,
                     design,
-                    sha256: file.sha256.clone(),
+                    label: file.sha256.clone(),
                 });
             }
             read.push(file);
         }
 
         let gathered = feed.processor.finish_series().map_err(|error| feed.locate(error))?;
-        let (mut series, mut placed) = (Vec::new(), Vec::new());
+        for (key, carriers) in &mut carriers {
+            carriers.retain(|carrier| !feed.processor.is_retracted(key, &carrier.toa));
+        }
+        let needs_hints = inputs.timing.timing_model == TimingModel::Inferred
+            || gathered.iter().any(|(key, _)| !fits.contains_key(key))
+            || !inputs.datasets.is_empty();
+        let hints = if needs_hints { models.hints(files)? } else { BTreeMap::new() };
+        let (mut pulsars, mut placed) = (Vec::new(), Vec::new());
         for (key, toas) in gathered {
             let noise = feed.processor.registry.settle_noise(&key, &toas)?;
             let atlas = &feed.processor.registry.atlas;
             let position = atlas.final_position(&key).map_err(|error| feed.locate(error))?;
-            let design = blocks.remove(&key).map(|blocks| align(blocks, &toas)).transpose()?;
-            series.push(Series { name: plain_name(&toas), position, toas, design, noise });
+            pulsars.push((
+                plain_name(&toas),
+                position,
+                toas,
+                noise,
+                (fits.remove(&key).unwrap_or_default(), carriers.remove(&key).unwrap_or_default()),
+                hints.get(&key),
+            ));
             placed.extend((atlas.find(&key) == Some(position)).then_some(key));
         }
-        series.sort_by(|a, b| a.name.cmp(&b.name));
-        let run = Run::new(&feed.processor, &placed, (&files, &models), read, feed.skipped)?;
-        Ok(Self { series, changes, run, watched: None })
+        pulsars.sort_by(|a, b| a.0.cmp(&b.0));
+        let designed =
+            pulsars.into_par_iter().map(|(name, position, mut toas, noise, (mut fits, carriers), hints)| {
+                fits.extend(design_rows::fits(&carriers, &toas)?);
+                drop(carriers);
+                let mut rowless = Vec::new();
+                let (design, choices) =
+                    timing_models::design(fits, (&mut toas, &mut rowless), hints, &inputs.timing)?;
+                Ok((Series { name, position, toas, design }, noise, choices, rowless))
+            });
+        let (mut series, mut noise, mut choices) = (Vec::new(), Vec::new(), Choices::default());
+        let mut rowless = BTreeMap::new();
+        for outcome in designed.collect::<Vec<Result<_>>>() {
+            let (one, own_noise, own_choices, own_rowless) = outcome?;
+            choices.add(&one.name, own_choices);
+            rowless.extend((!own_rowless.is_empty()).then(|| (one.name.clone(), own_rowless)));
+            series.push(one);
+            noise.push(own_noise);
+        }
+        let mut run = Run::new(&feed.processor, &placed, (inputs, files, &models), read, feed.skipped)?;
+        if inputs.timing.dmx_days.is_some() && !choices.has_inferred() {
+            run.warnings.push(inputs.idle(
+                "--dmx-days",
+                "every pulsar has a design matrix",
+                "leave it out, or choose --timing-model inferred",
+            )?);
+        }
+        Ok(Self {
+            series,
+            noise,
+            timing_models: (inputs.timing.timing_model, choices),
+            rowless,
+            memo: None,
+            changes,
+            run,
+            watched: None,
+        })
     }
 
     /// Looks for steps in the series as they now stand. Later replays give these, whatever is subtracted meanwhile.
@@ -189,21 +304,18 @@ impl Archive {
     pub(crate) fn replay(&self, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
         let registry = &self.run.registry;
         let processor = Processor::with_models(
-            Settings {
-                dm_units: registry.settings.dm_units,
-                no_steps: settings.no_steps || self.watched.is_some(),
-                ..settings.clone()
-            },
+            Settings { no_steps: settings.no_steps || self.watched.is_some(), ..settings.clone() },
             registry.atlas.catalogue.clone(),
             registry.noise.clone(),
         )?;
         let mut processor = processor.paced(Pace::Gathered);
         processor.registry.atlas.stated.clone_from(&registry.atlas.stated);
-        let toas = self.series.iter().flat_map(|series| &series.toas).cloned().map(Event::Toa);
+        let toas = self.series.iter().flat_map(|series| &series.toas).chain(self.rowless.values().flatten());
+        let toas = toas.cloned().map(Event::Toa);
         self.changes.iter().cloned().chain(toas).try_for_each(|event| processor.push(event))?;
         processor.finish_into(|mut record| {
             if let (Record::Epoch(epoch), Some(watched)) = (&mut record, &self.watched) {
-                (epoch.steps, epoch.clock_step_s) = watched.0.get(&epoch.epoch).cloned().unwrap_or_default();
+                epoch.swap_findings(watched.0.get(&epoch.epoch).cloned().unwrap_or_default());
             }
             sink.record(record)
         })
@@ -219,41 +331,38 @@ fn plain_name(toas: &[Toa]) -> Name {
     }
 }
 
-/// The design matrix of `toas`: each file's columns, zero on the rows that came from another.
-fn align(mut blocks: Vec<Block>, toas: &[Toa]) -> Result<Design> {
-    // A row that two files hold goes to the one with the plain name, whatever their order.
-    blocks.sort_by(|a, b| {
-        let [ours, theirs] = [a, b].map(|block| &block.toas[0]);
-        (is_suffixed(&ours.pulsar).cmp(&is_suffixed(&theirs.pulsar)))
-            .then_with(|| ours.content_order(theirs))
-            .then_with(|| (b.toas.len(), &a.sha256).cmp(&(a.toas.len(), &b.sha256)))
-    });
-    let mut claimed = vec![false; toas.len()];
-    let mut columns = Vec::new();
-    for block in blocks {
-        let rows: Vec<_> = (block.toas.iter().enumerate())
-            .filter_map(|(from, toa)| {
-                Some((from, toas.binary_search_by(|kept| kept.content_order(toa)).ok()?))
-            })
-            .filter(|&(_, to)| !std::mem::replace(&mut claimed[to], true))
-            .collect();
-        let mut scratch = vec![0.0; toas.len()];
-        for mut column in block.design.columns.into_iter().filter(|_| !rows.is_empty()) {
-            scratch.clear();
-            scratch.resize(toas.len(), 0.0);
-            rows.iter().for_each(|&(from, to)| scratch[to] = column[from]);
-            std::mem::swap(&mut scratch, &mut column);
-            columns.push(column);
+/// Marks each file's TOAs and noise as those of its data set. Gives the data sets, with the pulsars that each times.
+fn into_datasets<'a>(
+    files: impl Iterator<Item = (&'a mut Contents, Name)>,
+    inputs: &Inputs,
+    models: &Models,
+    settings: &Settings,
+) -> Result<Vec<DatasetNoise>> {
+    let own = inputs.datasets.iter().map(|dataset| (dataset.name.as_str(), dataset.interpretation()));
+    let all = own.chain([(OTHER_INPUTS, Default::default())]);
+    let mut datasets: Vec<_> = all
+        .map(|(name, interpretation)| DatasetNoise {
+            name: name.into(),
+            interpretation,
+            ..Default::default()
+        })
+        .collect();
+    let grid = settings.check()?;
+    for (contents, name) in files {
+        contents.noise = std::mem::take(&mut contents.noise).of_dataset(Some(&name));
+        let mut pulsars = std::collections::BTreeSet::new();
+        for (event, _) in &mut contents.events {
+            let Event::Toa(toa) = event else { continue };
+            toa.dataset = Some(name.clone());
+            pulsars.extend(grid.holds(toa.mjd).then(|| toa.pulsar.clone()));
         }
+        let names = pulsars
+            .iter()
+            .flat_map(|pulsar| models.catalogue.names(pulsar).into_iter().chain([Name::pulsar(pulsar)]));
+        datasets
+            .iter_mut()
+            .filter(|dataset| dataset.name == name)
+            .for_each(|dataset| dataset.pulsars.extend(names.clone()));
     }
-    match claimed.iter().position(|claimed| !claimed) {
-        None => Ok(Design { columns }),
-        Some(row) => Err(Error::invalid(
-            format!(
-                "{} has a design matrix, but its TOA at MJD {} has no row in it",
-                toas[row].pulsar, toas[row].mjd
-            ),
-            "give all of a pulsar's TOAs with their design matrices, or none",
-        )),
-    }
+    Ok(datasets)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Files, InputFile, Inputs, Models};
+use super::{Files, Inputs, Models};
 use crate::formats::{self, Receiver};
 use crate::sky::{Direction, j2000_if_b1950};
 use crate::stream::Event;
@@ -20,12 +20,9 @@ impl Stated {
     /// What can be read of `files`. Their faults are for the run itself to report.
     pub(crate) fn read(files: &Files, inputs: &Inputs) -> Self {
         let mut stated = Self::default();
-        for path in &files.events {
-            stated.file = InputFile::name(path);
-            InputFile::read(path, "events", |bytes, name| {
-                formats::read(bytes, name, &inputs.reading, &mut stated)
-            })
-            .ok();
+        for file in &files.events {
+            stated.file.clone_from(&file.name);
+            file.read(|bytes, name| formats::read(bytes, name, &inputs.reading, &mut stated)).ok();
         }
         stated
     }

@@ -1,21 +1,25 @@
 //! Files as they are read, with their sizes and hashes.
 
-use std::io::{self, Read};
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek};
 use std::path::Path;
 
 use serde::Serialize;
 
-use super::inputs::is_stdin;
+use super::files::is_stdin;
 use crate::formats::Understood;
+use crate::formats::events::events_out;
+use crate::formats::files::guard;
 use crate::formats::files::hash::Hasher;
 use crate::formats::files::input::Watched;
+use crate::store::{Stored, is_store};
 use crate::{Error, Result};
 
 /// One file that was read.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct InputFile {
     pub(crate) path: String,
-    /// `events`, `positions` or `noise`.
+    /// `events`, `positions`, `noise`, `par`, `tim` or `clock`, among others.
     pub(crate) role: &'static str,
     pub(crate) bytes: u64,
     pub(crate) sha256: String,
@@ -35,22 +39,25 @@ impl InputFile {
         role: &'static str,
         read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
     ) -> Result<(T, Self)> {
-        Self::read_watched(path, role, &Hasher::default(), |_| {}, read)
+        Self::read_watched((path, &Self::name(path)), role, &Hasher::default(), |_| {}, read)
     }
 
     /// As `read`, with a hasher that another thread may advance. `progress` is told each chunk's size.
     pub(super) fn read_watched<T>(
-        path: &Path,
+        (path, name): (&Path, &str),
         role: &'static str,
         hasher: &Hasher,
         mut progress: impl FnMut(u64),
         read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
     ) -> Result<(T, Self)> {
-        let name = Self::name(path);
+        let name = name.to_owned();
         let source: Box<dyn Read> = if is_stdin(path) {
+            guard::note(Path::new("/dev/stdin"));
             Box::new(io::stdin())
+        } else if role == "events" && is_store(path) {
+            Box::new(exported(path)?)
         } else {
-            Box::new(std::fs::File::open(path).map_err(|error| Error::io(path, error))?)
+            Box::new(guard::open(path).map_err(|error| Error::io(path, error))?)
         };
         let mut bytes = 0;
         let mut watched = Watched::new(source, |chunk: &[u8]| {
@@ -66,4 +73,13 @@ impl InputFile {
             Self { path: name, role, bytes, sha256: hasher.finish(), understood: Understood::default() },
         ))
     }
+}
+
+/// A store's log as JSON Lines. It goes through a file, since a slow reader's snapshot would make the server's WAL grow.
+fn exported(store: &Path) -> Result<File> {
+    let spooled = |cause| Error::io(std::env::temp_dir(), cause);
+    let mut spool = BufWriter::new(tempfile::tempfile().map_err(spooled)?);
+    Stored::open(store)?.events(false, |event| events_out::write_json(&mut spool, event))?;
+    spool.rewind().map_err(spooled)?;
+    spool.into_inner().map_err(|error| spooled(error.into_error()))
 }

@@ -2,13 +2,20 @@
 
 mod archive;
 mod b1950;
+pub(crate) mod convert;
+mod design_rows;
+mod dm_units;
 mod feed;
+mod files;
 mod input_file;
 mod inputs;
+mod memo;
 mod models;
+pub(crate) mod noise;
 mod noise_keys;
 mod noise_test;
 pub(crate) mod plan;
+mod progress;
 mod reduce;
 mod refit;
 mod relay;
@@ -16,20 +23,23 @@ mod replay;
 mod run;
 pub(crate) mod sample;
 mod statistics;
+mod timing_models;
 mod warnings;
 
-pub(crate) use archive::{Archive, Held};
+pub(crate) use archive::{Archive, Held, Log};
 pub(crate) use b1950::Stated;
 pub(crate) use feed::{Quiet, Sink};
+pub(crate) use files::{EventFile, Files};
 pub(crate) use input_file::InputFile;
-pub(crate) use inputs::Files;
 pub use inputs::Inputs;
+pub(crate) use memo::Memo;
 pub(crate) use models::Models;
+#[cfg(feature = "python")]
 pub(crate) use noise_test::misfit_warning;
 pub(crate) use reduce::ASSUMED;
 pub use replay::replay;
 pub(crate) use replay::replay_into;
-pub(crate) use run::Run;
+pub(crate) use run::{LEAKS, Run, own_warnings};
 pub(crate) use statistics::{Framing, Gathered};
 pub(crate) use warnings::{assumptions, model_warnings};
 

@@ -3,12 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::inputs::noise_files;
-use super::{Files, InputFile, Inputs};
+use super::convert::read_par;
+use super::files::noise_files;
+use super::{EventFile, Files, InputFile, Inputs};
 use crate::formats::{Listed, read_noise, read_pulsars};
 use crate::noise::NoiseBook;
 use crate::sky::{Catalogue, Direction};
+use crate::store::{Stored, is_store};
 use crate::stream::{Pace, Processor, Settings};
+use crate::timing::Hints;
 use crate::{Error, Name, Result};
 
 /// What `--pulsars`, `--noise` and par files say.
@@ -22,15 +25,30 @@ pub(crate) struct Models {
     pub(crate) warnings: Vec<String>,
     /// Whether the inputs are part of an array, so that noise keys may be about the rest.
     pub(crate) partial: bool,
+    /// The pulsars whose files were not opened, since the filters leave them out.
+    unselected: Vec<Name>,
+    /// The stores among the inputs, each with its server's settings.
+    pub(super) stores: Vec<(String, Settings)>,
 }
 
 impl Models {
     pub(crate) fn load(inputs: &Inputs, files: &Files) -> Result<Self> {
-        let mut models = Self::default();
+        let mut models = Self {
+            unselected: files.unselected.clone(),
+            files: files.timing_files.clone(),
+            ..Self::default()
+        };
+        for dataset in &inputs.datasets {
+            let mut own = Self::default();
+            dataset.noise.iter().try_for_each(|path| own.read_noise(path))?;
+            models.noise.extend(own.noise.of_dataset(Some(&dataset.name.as_str().into())));
+            models.files.extend(own.files);
+            models.warnings.extend(own.warnings);
+        }
         inputs.noise.iter().try_for_each(|path| models.read_noise(path))?;
         let listed = Files::find(&Inputs::new(&inputs.pulsars))?;
         let ranks =
-            [models.read_lists(&[listed.events, listed.pars].concat())?, models.read_lists(&files.pars)?];
+            [models.read_lists(&[listed.paths(), listed.pars].concat())?, models.read_lists(&files.pars)?];
         for (rank, overrules) in ranks.into_iter().zip([true, false]) {
             for (key, (position, place)) in models.agreed(rank)? {
                 if overrules {
@@ -46,11 +64,45 @@ impl Models {
                 }
             }
         }
+        files
+            .events
+            .iter()
+            .filter(|file| is_store(&file.path))
+            .try_for_each(|file| models.read_store(file))?;
         Ok(models)
     }
 
+    /// Takes a store's noise and positions, beneath those of the flags.
+    fn read_store(&mut self, file: &EventFile) -> Result<()> {
+        let setup = Stored::open(&file.path)?.setup()?;
+        let (catalogue, mut noise) = setup.models()?;
+        self.catalogue.underlay(&catalogue);
+        noise = noise.of_dataset(file.dataset.as_ref());
+        noise.extend(std::mem::take(&mut self.noise));
+        self.noise = noise;
+        self.stores.push((file.name.clone(), setup.settings));
+        Ok(())
+    }
+
     pub(crate) fn processor(&self, settings: &Settings, pace: Pace) -> Result<Processor> {
-        Ok(Processor::with_models(settings.clone(), self.catalogue.clone(), self.noise.clone())?.paced(pace))
+        let mut processor =
+            Processor::with_models(settings.clone(), self.catalogue.clone(), self.noise.clone())?.paced(pace);
+        processor.registry.unopened = self.unselected.iter().map(|name| self.catalogue.key(name)).collect();
+        Ok(processor)
+    }
+
+    /// What the par files among the inputs tell of each pulsar's timing model, by its key. Of two, that with more windows counts.
+    pub(super) fn hints(&self, files: &Files) -> Result<BTreeMap<Name, Hints>> {
+        let mut all: BTreeMap<Name, Hints> = BTreeMap::new();
+        for path in files.pars.iter().chain(&files.timed_pars) {
+            let par = read_par(path)?.0;
+            let (Ok(names), hints) = (par.names(""), par.hints()) else { continue };
+            let known = all.entry(self.catalogue.key(&names[0])).or_insert(hints.clone());
+            if (hints.windows.len(), hints.orbit_days) > (known.windows.len(), known.orbit_days) {
+                *known = hints;
+            }
+        }
+        Ok(all)
     }
 
     /// Adds a file of noise values, or a folder of them, which overrides those before it.

@@ -66,18 +66,20 @@ impl NoiseKeys {
     pub(crate) fn new(registry: &Registry, partial: bool) -> Self {
         let selected = || registry.pulsars().iter().filter(|pulsar| pulsar.selected);
         let mut keys = Self { unused: Families::unused(selected()), ..Self::default() };
-        for Pulsar { noise, backends, .. } in selected() {
-            let met: BTreeSet<_> = backends.iter().filter_map(|backend| noise.listed(backend)).collect();
-            for (backend, key) in
-                noise.remarks.of_backends.iter().filter(|(backend, _)| !met.contains(backend))
-            {
-                keys.backend_without_toas.add(backend, key);
+        for pulsar in selected() {
+            let noise = &pulsar.noise;
+            for (selection, label, key) in &noise.remarks.of_backends {
+                if !pulsar
+                    .receivers()
+                    .any(|(backend, dataset)| selection.is_in(dataset) && selection.backends.hold(backend))
+                {
+                    keys.backend_without_toas.add(label, key);
+                }
             }
             keys.held_by_errors.extend(noise.remarks.in_errors.iter().cloned());
         }
         let names = registry.all_names();
-        let claimed: BTreeSet<_> = registry.noise.entries(&names).map(|entry| entry.key).collect();
-        for entry in registry.noise.all_entries().filter(|entry| !claimed.contains(entry.key)) {
+        for entry in registry.noise.unclaimed(&names, &registry.unopened_names()) {
             match designation_end(entry.key) {
                 Some(_) if partial => {}
                 Some(_) => {
@@ -106,7 +108,7 @@ impl NoiseKeys {
         });
         let warnings = [
             self.backend_without_toas
-                .by_pulsars("white-noise keys are not used, as no TOA of their pulsar has the backend"),
+                .by_pulsars("noise keys are not used, as no TOA of their pulsar has the backend"),
             absent,
             self.without_pulsar.listing(
                 "noise keys are not used, as they name none of the pulsars",

@@ -22,7 +22,7 @@ impl Archive {
         self.tested_statistics(None, &reduction, ASSUMED)?;
         // The refit would take the slow part of a clock step out, and spread it into the past.
         self.watch(settings)?;
-        table(&refit(&mut self.series, &reduction)?, settings)
+        table(&refit(&mut self.series, &self.noise, &reduction)?, settings)
     }
 }
 

@@ -1,11 +1,9 @@
 //! Archives through the processor.
 
-use std::path::Path;
-
 use super::feed::Feed;
-use super::inputs::is_stdin;
+use super::files::is_stdin;
 use super::relay::relay;
-use super::{Files, InputFile, Inputs, Models, Run, Sink, Stated};
+use super::{Archive, EventFile, Files, InputFile, Inputs, Models, Run, Sink, Stated};
 use crate::formats::files::hash::Hasher;
 use crate::formats::files::scratch::Scratch;
 use crate::formats::{self, Receiver, Understood};
@@ -29,7 +27,14 @@ pub(crate) fn replay_into(
     progress: &(dyn Fn(u64, Option<u64>) + Sync),
 ) -> Result<Run> {
     settings.check()?;
-    let files = Files::find(inputs)?;
+    if !inputs.datasets.is_empty() {
+        // Whose noise a pulsar has is known only once every data set has been read.
+        let mut archive = Archive::load(inputs, settings)?;
+        archive.replay(settings, sink)?;
+        archive.run.note_if_fitted();
+        return Ok(archive.run);
+    }
+    let files = Files::open(inputs, settings)?;
     files.require_events()?;
     let mut models = Models::load(inputs, &files)?;
     let total = files.bytes();
@@ -37,36 +42,35 @@ pub(crate) fn replay_into(
         let processor = models.processor(settings, pace)?.with_shelves::<Scratch>();
         let mut feed = Feed::new(processor, sink, inputs.reading.skip_bad);
         let (mut read, mut bytes) = (Vec::new(), 0);
-        for path in &files.events {
+        for source in &files.events {
             let advance = |chunk| {
                 bytes += chunk;
                 progress(bytes, total);
             };
-            let (name, hasher) =
-                (InputFile::name(path), total.map_or_else(Hasher::default, |_| Hasher::shared()));
-            feed.open(&name);
+            let (name, hasher) = (&source.name, total.map_or_else(Hasher::default, |_| Hasher::shared()));
+            feed.open(name);
             let outcome = if total.is_some() {
                 relay(
-                    &name,
+                    name,
                     &mut feed,
                     || hasher.advance(),
-                    |relay| read_file(path, inputs, &hasher, advance, relay),
+                    |relay| read_file(source, inputs, &hasher, advance, relay),
                 )
             } else {
                 // A pipe's records must not wait for a parcel to fill.
-                read_file(path, inputs, &hasher, advance, &mut feed)
+                read_file(source, inputs, &hasher, advance, &mut feed)
             };
             let (understood, file) = outcome.map_err(|error| feed.locate(error))?;
             read.push(InputFile { understood, ..file });
         }
         feed.processor.finish_into(|record| feed.sink.record(record)).map_err(|error| feed.locate(error))?;
         let placed: Vec<_> = feed.processor.roster.placed().cloned().collect();
-        let mut run = Run::new(&feed.processor, &placed, (&files, models), read, feed.skipped)?;
+        let mut run = Run::new(&feed.processor, &placed, (inputs, &files, models), read, feed.skipped)?;
         run.note_if_fitted();
         Ok(run)
     };
     let outcome = match (&files.events[..], total) {
-        ([only], _) if is_stdin(only) => return attempt(Pace::Watermarks, &models, sink),
+        ([only], _) if is_stdin(&only.path) => return attempt(Pace::Watermarks, &models, sink),
         // A pipe cannot be read twice.
         (_, None) => return attempt(Pace::Gathered, &models, sink),
         (_, Some(_)) => match attempt(Pace::Ordered, &models, sink) {
@@ -88,13 +92,13 @@ pub(crate) fn replay_into(
 }
 
 fn read_file(
-    path: &Path,
+    file: &EventFile,
     inputs: &Inputs,
     hasher: &Hasher,
     progress: impl FnMut(u64),
     receiver: &mut dyn Receiver,
 ) -> Result<(Understood, InputFile)> {
-    InputFile::read_watched(path, "events", hasher, progress, |bytes, name| {
+    InputFile::read_watched((&file.path, &file.name), "events", hasher, progress, |bytes, name| {
         formats::read(bytes, name, &inputs.reading, receiver)
     })
 }

@@ -1,11 +1,15 @@
 //! What a run read and noticed: the contents of `run.json`.
 
 use super::noise_keys::NoiseKeys;
-use super::{Files, InputFile, Models, model_warnings, some_of};
+use super::warnings::{noise_notes, standards_warning};
+use super::{Files, InputFile, Inputs, Models, model_warnings, some_of};
+use crate::error::gravest_last;
 use crate::name::is_suffixed;
-use crate::noise::DmUnits;
-use crate::stream::{Counts, Processor, Registry};
+use crate::stream::{Counts, Processor, Registry, Settings};
 use crate::{Error, Name, Result};
+
+/// Why residuals that come with timing models need a refit.
+pub(crate) const LEAKS: &str = "these residuals have been fitted, so cleaning epoch by epoch leaves 20 to 40 % of an ephemeris error in the modes";
 
 /// A finished run.
 #[derive(Clone, Debug)]
@@ -29,21 +33,34 @@ impl Run {
     pub(super) fn new(
         processor: &Processor,
         placed: &[Name],
-        (files, models): (&Files, &Models),
+        (given, files, models): (&Inputs, &Files, &Models),
         mut inputs: Vec<InputFile>,
         skipped: Vec<Error>,
     ) -> Result<Self> {
         let registry = processor.registry.clone();
         let mut warnings: Vec<_> =
-            files.warning().into_iter().chain(models.warnings.iter().cloned()).collect();
+            files.warnings().into_iter().chain(models.warnings.iter().cloned()).collect();
+        warnings.extend(given.check_reading(inputs.iter().map(|input| &input.understood))?);
         warnings.extend(file_warnings(&inputs, &registry));
+        warnings.extend(
+            models.stores.iter().filter_map(|(store, own)| store_warning(store, own, &registry.settings)),
+        );
         let (of_models, noise_keys) = model_warnings(&registry, placed, models)?;
         warnings.extend(of_models);
         let mut counts = processor.counts();
         counts.read += skipped.len() as u64 - counts.refused;
         counts.refused = skipped.len() as u64;
         inputs.extend(models.files.iter().cloned());
-        Ok(Self { inputs, counts, skipped, warnings, notes: Vec::new(), noise_keys, dm_gain: None, registry })
+        Ok(Self {
+            inputs,
+            counts,
+            skipped,
+            warnings,
+            notes: noise_notes(&registry),
+            noise_keys,
+            dm_gain: None,
+            registry,
+        })
     }
 
     /// The error for a replay that gave no epoch.
@@ -54,19 +71,9 @@ impl Run {
         )
     }
 
-    /// The units that DM noise was taken in, and what TempoNest's gain where the data chose. Null without DM noise.
-    pub(crate) fn dm_units(&self) -> serde_json::Value {
-        let has_dm = self.registry.pulsars().iter().any(|pulsar| pulsar.noise.dispersion.is_some());
-        let taken = match self.registry.settings.dm_units {
-            DmUnits::Auto => DmUnits::Enterprise,
-            given => given,
-        };
-        has_dm.then(|| serde_json::json!({ "taken": taken, "temponest_gain": self.dm_gain })).into()
-    }
-
     /// The rows that it left out, and then its warnings.
     pub(crate) fn messages(&self) -> Vec<String> {
-        self.skipped.iter().map(Error::left_out).chain(self.warnings.iter().cloned()).collect()
+        gravest_last(self.skipped.iter().map(Error::left_out).chain(self.warnings.iter().cloned()))
     }
 
     /// Logs its messages.
@@ -78,19 +85,46 @@ impl Run {
     /// Says what a replay risks when its residuals came with timing models and were not refitted.
     pub(crate) fn note_if_fitted(&mut self) {
         if self.inputs.iter().any(|input| input.understood.design_columns > 0) {
-            self.warnings.push(
-                "these residuals have been fitted, so cleaning epoch by epoch leaves 20 to 40 % of an ephemeris \
-                 error in the modes: --refit removes it"
-                    .to_owned(),
-            );
+            self.warnings.push(format!("{LEAKS}: --refit removes it"));
         }
     }
 }
 
-fn file_warnings(inputs: &[InputFile], registry: &Registry) -> Vec<String> {
-    let own = inputs.iter().flat_map(|input| {
-        input.understood.warnings.iter().map(|warning| format!("{}: {warning}", input.path))
+/// What the readers noticed. Conversions that were warned of alike, but for their figures, share one line.
+pub(crate) fn own_warnings(inputs: &[InputFile]) -> Vec<String> {
+    let mut lines: Vec<(Option<String>, String, Vec<&Name>)> = Vec::new();
+    for InputFile { path, understood, .. } in inputs {
+        let pulsar =
+            understood.pulsar.as_ref().filter(|_| understood.conversion.is_some()).map(|(name, _)| name);
+        for warning in &understood.warnings {
+            let kind = pulsar.map(|_| warning.replace(|letter: char| letter.is_ascii_digit(), ""));
+            match (lines.iter_mut().find(|line| kind.is_some() && line.0 == kind), pulsar) {
+                (Some((.., others)), Some(pulsar)) => others.push(pulsar),
+                (_, Some(pulsar)) => lines.push((kind, format!("{path}: {pulsar}: {warning}"), Vec::new())),
+                (_, None) => lines.push((kind, format!("{path}: {warning}"), Vec::new())),
+            }
+        }
+    }
+    let each = lines.into_iter().map(|(_, line, others)| {
+        if others.is_empty() { line } else { format!("{line}. Likewise {}", some_of(others)) }
     });
+    each.chain(standards_warning(inputs)).collect()
+}
+
+/// A warning, if a store's server chose TOAs or read noise by settings that this run lacks.
+fn store_warning(store: &str, theirs: &Settings, ours: &Settings) -> Option<String> {
+    let [theirs, ours, usual] = [theirs, ours, &Settings::default()]
+        .map(|settings| serde_json::to_value(settings).unwrap_or_default());
+    let keys = ["from_mjd", "to_mjd", "only", "exclude", "equad", "dm_units", "conventions"].into_iter();
+    let flags: Vec<_> = (keys.filter(|key| theirs[key] != usual[key] && ours[key] == usual[key]))
+        .map(|key| format!("--{} {}", key.replace('_', "-"), theirs[key]))
+        .collect();
+    (!flags.is_empty()).then(|| {
+        format!("{store} is served with {}: give that too, for the server's results", flags.join(" "))
+    })
+}
+
+fn file_warnings(inputs: &[InputFile], registry: &Registry) -> Vec<String> {
     let mut series: Vec<_> = (inputs.iter())
         .filter_map(|input| {
             Some((
@@ -116,5 +150,5 @@ fn file_warnings(inputs: &[InputFile], registry: &Registry) -> Vec<String> {
             some_of(overlaps)
         )
     });
-    own.chain(overlap).collect()
+    own_warnings(inputs).into_iter().chain(overlap).collect()
 }

@@ -1,30 +1,38 @@
 //! The statistics of an array, from residuals, from files of statistics, or from both.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Archive, Files, Held, InputFile, Inputs, misfit_warning, some_of};
+use super::{Archive, Files, Held, InputFile, Inputs, some_of};
+use crate::error::gravest_last;
+use crate::fitting::{FitNoise, FittedNoise, Fitting};
+use crate::formats::TimingOptions;
 use crate::formats::files::input;
 use crate::formats::results::npz;
-use crate::noise::DmUnits;
-use crate::posterior::{ArrayStatistics, Member};
+use crate::noise::{Conventions, DmUnits, NoiseModel};
+use crate::posterior::{ArrayStatistics, Member, NoiseSource};
 use crate::sky::Catalogue;
-use crate::spectral::{extent, fast_misfits};
-use crate::stream::Selection;
-use crate::stream::Settings;
+use crate::spectral::{Frame, Measured};
+use crate::stream::{Selection, Settings};
 use crate::time::DAY_S;
+use crate::timing::extent;
 use crate::{Error, Result, limits};
 
-/// The frequencies that statistics are to be on. What is not given comes from the inputs.
-#[derive(Clone, Copy, Debug, Default)]
+/// The frequencies that statistics are to be on, and how their noise is fitted. What is not given comes from the inputs.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Framing {
     pub(crate) components: Option<usize>,
     pub(crate) span_s: Option<f64>,
     pub(crate) start_mjd: Option<f64>,
+    pub(crate) fitting: Fitting,
+    /// Ends a fit of the noise with an error, once it is set.
+    pub(crate) interrupted: Arc<AtomicBool>,
 }
 
 /// Statistics, with where they came from.
@@ -35,6 +43,8 @@ pub(crate) struct Gathered {
     pub(crate) origin: Value,
     /// What was chosen that needs no warning.
     pub(crate) notes: Vec<String>,
+    /// Of the pulsars whose noise was fitted here.
+    pub(crate) fits: Vec<FittedNoise>,
 }
 
 impl Gathered {
@@ -64,39 +74,79 @@ impl Gathered {
         for (name, mut bytes) in held.events.extract_if(.., |(_, bytes)| bytes.starts_with(npz::MAGIC)) {
             parts.push((name.to_owned(), read(&mut bytes, name)?));
         }
-        let asked = framing;
+        framing.fitting.check()?;
+        let (asked, mut fits) = (framing.clone(), Vec::new());
         for (file, part) in &parts {
-            framing.agree(part, asked, &parts[0].0).map_err(|error| error.in_file(file))?;
+            framing.agree(part, &asked, &parts[0].0).map_err(|error| error.in_file(file))?;
         }
         let (mut origin, mut notes, mut warnings) = (json!({}), Vec::new(), unmatched(&parts, selection));
         parts.iter_mut().for_each(|(_, part)| select(part, selection));
-        if residuals.paths.is_empty() && held.events.is_empty() && !parts.is_empty() {
+        if residuals.paths.is_empty()
+            && residuals.datasets.is_empty()
+            && held.events.is_empty()
+            && !parts.is_empty()
+        {
             refuse_unusable(inputs, &held, selection)?;
+            if framing.fitting.fit_noise == FitNoise::Always || framing.fitting.is_tuned() {
+                return Err(Error::invalid(
+                    "statistics hold no TOAs, so their noise cannot be fitted",
+                    "give the residuals, or the par and tim files",
+                ));
+            }
         } else {
+            if !parts.is_empty() {
+                let dates = Settings {
+                    from_mjd: selection.from_mjd,
+                    to_mjd: selection.to_mjd,
+                    ..Settings::default()
+                };
+                refuse_unusable(&Inputs::default(), &Held::default(), &dates)?;
+            }
             held.partial |= framing.span_s.is_some();
             let mut archive = Archive::with_noise(&residuals, held, selection)?;
-            let made = archive.with_red_noise(framing).inspect_err(|_| archive.run.warn())?;
+            let (made, pulsars);
+            (made, pulsars, fits) =
+                archive.with_red_noise(&framing, inputs).inspect_err(|_| archive.run.warn())?;
             let run = archive.run;
-            origin = json!({ "reading": inputs.reading, "counts": run.counts, "noise_keys": run.noise_keys, "dm_units": run.dm_units() });
+            origin = json!({ "reading": inputs.reading, "counts": run.counts, "noise_keys": run.noise_keys, "dm_units": run.dm_units(), "timing": inputs.timing, "datasets": inputs.datasets, "notes": run.notes, "residuals": pulsars });
+            if !fits.is_empty() {
+                origin["fitting"] = json!(framing.fitting);
+            }
+            let made_before = parts.iter().flat_map(|(_, part)| &part.members).map(|member| &member.name);
+            let noisy = run.registry.noise.pulsars();
+            let fixed: Vec<_> = made_before.filter(|name| noisy.contains(name.as_str())).collect();
+            warnings = (!fixed.is_empty()).then(|| {
+                format!("statistics already hold their noise, so --noise is not used for: {}", some_of(fixed))
+            });
             parts.push(("the residuals".to_owned(), made));
             files.extend(run.inputs);
-            (notes, warnings) = (run.notes, None);
+            notes = run.notes;
         }
         parts.retain(|(_, part)| !part.members.is_empty());
         let mut statistics = ArrayStatistics::join(parts)?;
         statistics.start_mjd = framing.start_mjd.unwrap_or(statistics.start_mjd);
         statistics.check_span()?;
-        statistics.warnings.extend(warnings);
+        statistics.warnings = gravest_last(statistics.warnings.into_iter().chain(warnings));
         origin["inputs"] = json!(files);
-        let Settings { from_mjd, to_mjd, only, exclude, equad, .. } = selection;
-        origin["selection"] = json!({ "from_mjd": from_mjd, "to_mjd": to_mjd, "only": only, "exclude": exclude, "equad": equad });
-        Ok(Self { statistics, origin, notes })
+        let Settings { from_mjd, to_mjd, only, exclude, equad, conventions, .. } = selection;
+        origin["selection"] = json!({ "from_mjd": from_mjd, "to_mjd": to_mjd, "only": only, "exclude": exclude, "equad": equad, "conventions": conventions });
+        Ok(Self { statistics, origin, notes, fits })
     }
 }
 
 impl Framing {
+    /// How many frequencies there are.
+    pub(crate) fn pairs(&self) -> Result<usize> {
+        let components = self.components.unwrap_or(30);
+        if !(1..=limits::SAMPLED_COMPONENTS).contains(&components) {
+            let help = format!("give from 1 to {}", limits::SAMPLED_COMPONENTS);
+            return Err(Error::value("--components", components, "which is out of range", &help));
+        }
+        Ok(components)
+    }
+
     /// Takes from ready-made statistics what was not `asked`, and refuses them if they differ from that or the `first`.
-    fn agree(&mut self, part: &ArrayStatistics, asked: Self, first: &str) -> Result<()> {
+    fn agree(&mut self, part: &ArrayStatistics, asked: &Self, first: &str) -> Result<()> {
         let source =
             |is_asked: bool| if is_asked { "is asked for".to_owned() } else { format!("in {first}") };
         let help = "make all the statistics with the same --components, and with the whole array's --span-s";
@@ -105,6 +155,7 @@ impl Framing {
             let fault = format!("but {components} {}", source(asked.components.is_some()));
             return Err(Error::value("the number of components", part.components(), &fault, help));
         }
+        check_start(asked.start_mjd, part.start_mjd, "these statistics start")?;
         let span_s = *self.span_s.get_or_insert(part.span_s);
         if !part.has_span(span_s) {
             let fault = format!("but {span_s} {}, so the frequencies differ", source(asked.span_s.is_some()));
@@ -114,40 +165,68 @@ impl Framing {
     }
 }
 
+/// Refuses a span that is `asked` to start after its data do.
+fn check_start(asked: Option<f64>, first_mjd: f64, subject: &str) -> Result<()> {
+    let Some(start) = asked.filter(|start| *start > first_mjd + 1.0) else { return Ok(()) };
+    let fault = format!("but {subject} at MJD {first_mjd:.3}");
+    Err(Error::value("--start-mjd", start, &fault, "give the date of the whole array's first TOA"))
+}
+
 impl Archive {
-    fn with_red_noise(&mut self, framing: Framing) -> Result<ArrayStatistics> {
-        let components = framing.components.unwrap_or(30);
-        if !(1..=limits::SAMPLED_COMPONENTS).contains(&components) {
-            let help = format!("give from 1 to {}", limits::SAMPLED_COMPONENTS);
-            return Err(Error::value("--components", components, "which is out of range", &help));
-        }
+    /// With a few figures of each pulsar, and any fits of their noise.
+    fn with_red_noise(
+        &mut self,
+        framing: &Framing,
+        inputs: &Inputs,
+    ) -> Result<(ArrayStatistics, Value, Vec<FittedNoise>)> {
+        let components = framing.pairs()?;
         limits::check_sampled(self.series.len(), components)?;
         let (first, last) = extent(&self.series)?;
         let span_s = framing.span_s.unwrap_or(last.days_since(first) * DAY_S);
-        if let Some(start) = framing.start_mjd.filter(|start| *start > first.days() + 1.0) {
-            let fault = format!("but the first TOA is at MJD {first}");
-            return Err(Error::value(
-                "--start-mjd",
-                start,
-                &fault,
-                "give the date of the whole array's first TOA",
-            ));
-        }
-        let (pulsars, rests) = self.statistics(Some(span_s), components, true)?;
-        self.run.warnings.extend(misfit_warning(&fast_misfits(&pulsars, &rests)));
-        let members = pulsars.par_iter().map(|pulsar| {
-            let (information, projection) = pulsar.squared();
-            Member::new(&pulsar.name, pulsar.position, information, projection)
+        check_start(framing.start_mjd, first.days(), "the first TOA is")?;
+        let frame = Frame { span_s, pairs: components, keep_red: true };
+        let (measured, fits) = self.measure_or_fit(frame, framing, inputs.timing.cache_dir.as_deref())?;
+        let figures = self.series.iter().zip(&measured).map(|(series, one)| {
+            let mut figures = series.figures();
+            (figures["chi_squared"], figures["degrees_of_freedom"]) =
+                (one.whole.value.into(), one.whole.freedom.into());
+            figures
         });
-        Ok(ArrayStatistics {
+        let figures = figures.collect();
+        let members = measured
+            .par_iter()
+            .zip(&fits)
+            .zip(&self.noise)
+            .map(|((one, fit), given)| member(one, fit.as_ref(), given));
+        let statistics = ArrayStatistics {
             members: members.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?,
             start_mjd: first.days(),
             end_mjd: Some(last.days()),
             span_s,
             warnings: self.run.messages(),
-            dm_units: self.run.dm_units()["taken"].as_str().map(str::to_owned),
-        })
+            dm_units: self.run.dm_units()["taken"]
+                .as_str()
+                .filter(|_| framing.fitting.fit_noise != FitNoise::Always)
+                .map(str::to_owned),
+        };
+        Ok((statistics, figures, fits.into_iter().flatten().collect()))
     }
+}
+
+fn member(measured: &Measured, fit: Option<&FittedNoise>, given: &NoiseModel) -> Result<Member> {
+    let (pulsar, (information, projection)) = (&measured.statistics, measured.statistics.squared());
+    let mut member = Member::new(&pulsar.name, pulsar.position, information, projection)?;
+    member.noise = match (fit, given.is_empty()) {
+        (Some(_), _) => NoiseSource::Fitted,
+        (None, true) => NoiseSource::Errors,
+        (None, false) => NoiseSource::Given,
+    };
+    for draw in fit.iter().filter(|_| pulsar.is_informative()).flat_map(|fit| &fit.carried) {
+        let width = draw.projection.len();
+        let information = faer::MatRef::from_column_major_slice(&draw.information, width, width).to_owned();
+        member.add_draw(information, draw.projection.clone(), draw.log_weight)?;
+    }
+    Ok(member)
 }
 
 /// The files of statistics that `path` is, or that it holds in place of residuals.
@@ -160,17 +239,8 @@ fn archives_at(path: &Path, inputs: &Inputs) -> Result<Vec<PathBuf>> {
             && magic == *npz::MAGIC;
         return Ok((is_named(path) || is_zip).then(|| path.to_owned()).into_iter().collect());
     }
-    let entries = fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut archives: Vec<PathBuf> = entries.map_err(|error| Error::io(path, error))?;
-    archives.retain(|path| {
-        is_named(path) && !path.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b".")
-    });
-    archives.sort();
-    Ok(if archives.is_empty() || Files::in_folder(path, inputs)?.events.is_empty() {
-        archives
-    } else {
-        Vec::new()
-    })
+    let files = Files::in_folder(path, inputs)?;
+    Ok(if files.events.is_empty() && files.tims.is_empty() { files.statistics } else { Vec::new() })
 }
 
 fn refuse_unusable(inputs: &Inputs, held: &Held, selection: &Settings) -> Result<()> {
@@ -181,7 +251,12 @@ fn refuse_unusable(inputs: &Inputs, held: &Held, selection: &Settings) -> Result
         ("--to-mjd", selection.to_mjd.is_some()),
         ("--equad", selection.equad.is_some()),
         ("--dm-units", selection.dm_units != DmUnits::Auto),
+        ("--conventions", selection.conventions != Conventions::Auto),
         ("the flags for reading", inputs.reading != Default::default()),
+        (
+            "the flags for timing",
+            TimingOptions { cache_dir: None, ..inputs.timing.clone() } != Default::default(),
+        ),
     ];
     let given: Vec<_> = flags.iter().filter(|(_, given)| *given).map(|(flag, _)| flag).collect();
     if given.is_empty() {

@@ -1,12 +1,12 @@
 //! What a run assumed about its pulsars, said once each.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::Models;
 use super::noise_keys::{Families, NoiseKeys};
+use super::{InputFile, Models};
 use crate::error::some_of;
 use crate::name::{designation_end, is_suffixed};
-use crate::noise::DmUnits;
+use crate::noise::{Conventions, DmUnits, NoiseModel, Role};
 use crate::stream::{Pulsar, Registry, Weights};
 use crate::{Error, Name, Result};
 
@@ -15,6 +15,8 @@ const SAME_PULSAR_DEG: f64 = 0.01;
 
 /// What a stream says of DM noise. A joint fit takes it back, and chooses.
 pub(super) const STREAM_DM_UNITS: &str = "DM noise is taken to be in enterprise's units, as a stream cannot look ahead: --dm-units says which they are";
+
+pub(super) const NO_WHITE_NOISE: &str = "no white noise is given, so TOA errors are used as they stand, for";
 
 /// `text` and the distinct `items`, unless there are none.
 fn listing(text: &str, items: impl Iterator<Item = impl ToString>) -> Option<String> {
@@ -31,18 +33,19 @@ pub(crate) fn assumptions<'a>(
     let expects_noise = registry.settings.weights == Weights::Noise && registry.noise.has_values();
     let remarks = || pulsars.clone().map(|pulsar| &pulsar.noise.remarks);
     let bare = (pulsars.clone())
-        .filter(|pulsar| expects_noise && pulsar.noise.white.is_empty() && !pulsar.noise.remarks.averaged);
-    let first_with_dm = registry.pulsars().iter().find(|pulsar| pulsar.noise.dispersion.is_some());
+        .filter(|pulsar| expects_noise && !pulsar.noise.has_white() && !pulsar.noise.remarks.averaged);
+    let in_doubt = Role::Dispersion { units: DmUnits::Enterprise, in_doubt: true };
+    let first_with_dm = registry
+        .pulsars()
+        .iter()
+        .find(|pulsar| pulsar.noise.dispersion().any(|(_, process)| process.role == in_doubt));
     let meets_dm = first_with_dm.is_some_and(|first| pulsars.clone().any(|pulsar| pulsar.key == first.key));
     let warnings = [
         listing(
             "positions come from J names, good to about 0.25° (--pulsars FILE gives exact ones)",
             placed.iter().filter(|key| registry.atlas.is_rough(key)),
         ),
-        listing(
-            "no white noise is given, so TOA errors are used as they stand, for",
-            bare.map(|pulsar| &pulsar.key),
-        ),
+        listing(NO_WHITE_NOISE, bare.map(|pulsar| &pulsar.key)),
         listing(
             "the errors of averaged residuals already hold EFAC, EQUAD and ECORR, so those keys are not used, for",
             pulsars
@@ -67,7 +70,7 @@ pub(crate) fn assumptions<'a>(
             "negative spectral indices, as TEMPO writes them, are taken by their size",
             remarks().flat_map(|remarks| &remarks.negative_gammas),
         ),
-        (meets_dm && registry.settings.dm_units == DmUnits::Auto).then(|| STREAM_DM_UNITS.to_owned()),
+        meets_dm.then(|| STREAM_DM_UNITS.to_owned()),
     ];
     warnings.into_iter().flatten().collect()
 }
@@ -97,15 +100,10 @@ pub(crate) fn model_warnings(
     let overruled = listed().filter_map(|(key, (listed, place))| {
         Some(format!("{key} at {listed} ({place}), not {}", atlas.overruled.get(key)?))
     });
-    let unscaled = selected.clone().flat_map(|Pulsar { key, noise, backends, .. }| {
-        let has_efacs = noise.white.values().any(|white| white.efac.is_some());
-        let lacks =
-            move |backend: &&Name| noise.white_noise(Some(backend)).is_ok_and(|white| white.efac.is_none());
-        backends
-            .iter()
-            .filter(move |_| has_efacs)
-            .filter(lacks)
-            .map(move |backend| format!("{key} {backend}"))
+    let unscaled = selected.clone().flat_map(|pulsar| {
+        let lacking =
+            pulsar.receivers().filter(|(backend, dataset)| pulsar.noise.lacks_efac(backend, dataset));
+        lacking.map(|(backend, _)| format!("{} {backend}", pulsar.key))
     });
     let suffixed = registry.spellings().filter(|name| is_suffixed(name));
     let warnings = [
@@ -128,6 +126,52 @@ pub(crate) fn model_warnings(
     let all =
         warnings.into_iter().flatten().chain(assumptions(registry, selected, placed)).chain(keys.warnings());
     Ok((all.collect(), keys))
+}
+
+/// What was chosen of the noise that needs no warning: conventions, counts of pairs, and whose noise a shared pulsar has.
+pub(super) fn noise_notes(registry: &Registry) -> Vec<String> {
+    let pulsars = || registry.pulsars().iter().filter(|pulsar| pulsar.selected);
+    let (mut conventions, mut uncounted) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::<_, Vec<_>>::new());
+    for Pulsar { key, noise, .. } in pulsars() {
+        noise.remarks.conventions.iter().for_each(|taken| conventions.entry(*taken).or_default().push(key));
+        noise.remarks.uncounted.iter().for_each(|process| uncounted.entry(process).or_default().push(key));
+    }
+    let count =
+        |keys: &[&Name]| if let [only] = keys { only.to_string() } else { format!("{} pulsars", keys.len()) };
+    let is_plain = conventions.keys().all(|taken| *taken == Conventions::Enterprise);
+    let conventions = conventions.iter().filter(|_| !is_plain).map(|(taken, keys)| {
+        format!("the noise of {} is read with --conventions {taken}: {}", count(keys), taken.meaning())
+    });
+    let uncounted = listing(
+        &format!(
+            "{} pairs of sines and cosines are assumed, as no `components` key gives a count, for",
+            NoiseModel::ASSUMED_PAIRS
+        ),
+        uncounted.iter().map(|(process, keys)| format!("{process} ({})", count(keys))),
+    );
+    let shared = pulsars()
+        .filter_map(|pulsar| Some(format!("{} has {}", pulsar.key, pulsar.noise.remarks.shared.as_ref()?)));
+    conventions.chain(uncounted).chain(shared).collect()
+}
+
+/// Of pulsars that were timed with different ephemerides or time standards.
+pub(super) fn standards_warning(inputs: &[InputFile]) -> Vec<String> {
+    let timed = || {
+        inputs
+            .iter()
+            .filter_map(|input| input.understood.conversion.as_ref().zip(input.understood.pulsar.as_ref()))
+    };
+    let kinds = [
+        ("ephemerides", "an ephemeris", "give one with --ephem"),
+        ("time standards", "a clock", "give their par files one CLK"),
+    ];
+    let each = kinds.into_iter().enumerate().filter_map(|(place, (kind, error, help))| {
+        let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        timed().for_each(|(made, (pulsar, _))| groups.entry([&made.ephemeris, &made.clock][place]).or_default().push(pulsar));
+        let lists: Vec<_> = groups.iter().map(|(name, pulsars)| format!("{name} for {}", some_of(pulsars))).collect();
+        (lists.len() > 1).then(|| format!("the pulsars were timed with different {kind}, which gives some of them {error} error ({help}): {}", lists.join("; ")))
+    });
+    each.collect()
 }
 
 /// Pairs of names at one position, less those that differ only in the letters of a cluster's pulsars.

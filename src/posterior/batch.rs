@@ -5,6 +5,7 @@
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
 
+use super::dispatch;
 use super::lanes::{TILE, factorise, invert, offset, solve, subtract_product};
 
 /// Pivots whose product is taken before its logarithm: few enough not to underflow.
@@ -52,21 +53,34 @@ impl Batch {
         };
         let mut batch = Self::zeros(pulsars, tiled(low..width).chain(tiled(0..low)).collect());
         batch.split = tiled(low..width).count();
-        let lanes = Arch::new().dispatch(LaneCount);
         for pulsar in 0..pulsars {
-            let matrix = batch.matrices.col_as_slice_mut(pulsar / lanes);
-            for (row, j) in batch.order.iter().enumerate() {
-                for (column, k) in batch.order[..=row].iter().enumerate() {
-                    let value = j.zip(*k).map_or(0.0, |(j, k)| entry(pulsar, j, k));
-                    matrix[(offset(row) + column) * lanes + pulsar % lanes] = value;
-                }
-            }
+            batch.set(pulsar, &batch.arranged(&|j, k| entry(pulsar, j, k)));
         }
         batch
     }
 
+    /// The entries of one S, in the order in which they are kept.
+    pub(super) fn arranged(&self, entry: &dyn Fn(usize, usize) -> f64) -> Vec<f64> {
+        let mut entries = vec![0.0; offset(self.order.len())];
+        for (row, j) in self.order.iter().enumerate() {
+            for (column, k) in self.order[..=row].iter().enumerate() {
+                entries[offset(row) + column] = j.zip(*k).map_or(0.0, |(j, k)| entry(j, k));
+            }
+        }
+        entries
+    }
+
+    /// Gives one pulsar the S whose entries were [`arranged`](Self::arranged).
+    pub(super) fn set(&mut self, pulsar: usize, entries: &[f64]) {
+        let lanes = self.matrices.nrows() / entries.len();
+        for (to, entry) in self.matrices.col_as_slice_mut(pulsar / lanes).chunks_exact_mut(lanes).zip(entries)
+        {
+            to[pulsar % lanes] = *entry;
+        }
+    }
+
     fn zeros(pulsars: usize, order: Vec<Option<usize>>) -> Self {
-        let lanes = Arch::new().dispatch(LaneCount);
+        let lanes = dispatch(LaneCount);
         let matrices = Mat::zeros(offset(order.len()) * lanes, pulsars.div_ceil(lanes));
         Self { pulsars, order, split: 0, matrices }
     }
@@ -107,12 +121,12 @@ impl Batch {
     /// z − S·`signal`.
     pub(super) fn unexplained(&self, data: &Mat<f64>, signal: &Mat<f64>) -> Mat<f64> {
         let mut out = data.clone();
-        Arch::new().dispatch(Subtraction { batch: self, signal, out: &mut out });
+        dispatch(Subtraction { batch: self, signal, out: &mut out });
         out
     }
 
     fn pass(&self, precision: &Mat<f64>, data: &Mat<f64>, also: Also) -> Vec<f64> {
-        Arch::new().dispatch(Pass { batch: self, precision, data, also })
+        dispatch(Pass { batch: self, precision, data, also })
     }
 
     #[inline(always)]

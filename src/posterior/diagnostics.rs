@@ -2,12 +2,12 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::linalg;
 
 /// One parameter's draws in a few numbers. R̂ and the sizes are NaN for one that never moved.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Diagnosis {
     pub(crate) q05: f64,
     pub(crate) q50: f64,
@@ -20,7 +20,7 @@ pub(crate) struct Diagnosis {
 }
 
 /// Judges draws of one shape.
-pub(super) struct Judge {
+pub(crate) struct Judge {
     chains: usize,
     /// The normal score of each rank, in steps of ½ for ties.
     scores: Vec<f64>,
@@ -28,14 +28,14 @@ pub(super) struct Judge {
 
 impl Judge {
     /// Each chain has an even number of `draws`, and at least four.
-    pub(super) fn new(chains: usize, draws: usize) -> Self {
+    pub(crate) fn new(chains: usize, draws: usize) -> Self {
         let count = chains * draws;
         let score = |twice: usize| normal_quantile((twice as f64 / 2.0 + 0.625) / (count as f64 + 0.25));
         Self { chains, scores: (0..2 * count - 1).map(score).collect() }
     }
 
     /// `values` are chain after chain. Without `tails` their size is left as NaN.
-    pub(super) fn diagnose(&self, values: &[f64], tails: bool) -> Diagnosis {
+    pub(crate) fn diagnose(&self, values: &[f64], tails: bool) -> Diagnosis {
         let (bulk, rising) = self.normalised(values);
         let [q05, q50, q95] = [0.05, 0.5, 0.95].map(|share| quantile(&rising, share));
         let (folded, _) =
@@ -69,7 +69,7 @@ impl Judge {
 }
 
 /// How many independent draws would give the mean of `values` as well.
-pub(super) fn effective_size(values: Vec<f64>, chains: usize) -> f64 {
+pub(crate) fn effective_size(values: Vec<f64>, chains: usize) -> f64 {
     Halves::new(values, chains).effective_size()
 }
 

@@ -30,7 +30,7 @@ impl FittedErrors {
     }
 
     pub(crate) fn at(model: &Model, point: &[f64]) -> Result<Self> {
-        let absorbed = model.absorb(&model.own_precision(point, model.own_share))?;
+        let absorbed = model.absorb(point, model.own_share)?;
         let variances = model.variances(&model.shared, point);
         let (background, errors) = variances.split_at(model.shared.background.end);
         let rest = model.shared.system(&absorbed).eliminate(background).ok_or_else(too_extreme)?.1;

@@ -11,7 +11,7 @@ impl Model {
     /// ln L, and its derivative by every parameter.
     pub(crate) fn gradient(&self, point: &[f64]) -> Result<(f64, Vec<f64>)> {
         let (parameters, shared) = (&self.parameters, &self.shared);
-        let absorbed = self.absorb(&self.own_precision(point, self.own_share))?;
+        let absorbed = self.absorb(point, self.own_share)?;
         let modes = self.eliminate(shared, &absorbed, point)?;
         let (mean, root) = (modes.given(&[], || 0.0), modes.root());
         let mut gradient = vec![0.0; point.len()];

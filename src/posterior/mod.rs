@@ -16,18 +16,26 @@ mod options;
 mod parameters;
 mod planets;
 mod prior;
+mod pulsars;
 mod sampler;
 mod shared;
+mod slice;
 mod statistics;
 mod system;
 
-pub(crate) use diagnostics::{Diagnosis, quantile, sorted};
+pub(crate) use diagnostics::{Diagnosis, Judge, effective_size, quantile, sorted};
 pub(crate) use evidence::{BayesFactor, Evidence, Pair, Survey};
 pub(crate) use fitted::FittedErrors;
 pub(crate) use model::Model;
 pub(crate) use options::{Clock, Ephemeris, Options};
 pub(crate) use parameters::Parameter;
 pub(crate) use planets::{TEMPLATES, displacements_m};
-pub(crate) use prior::PriorChoice;
+pub(crate) use prior::{Prior, PriorChoice};
 pub(crate) use sampler::{Draws, Goal, R_HAT_LIMIT, Sampler};
-pub(crate) use statistics::{ArrayStatistics, Member};
+pub(crate) use slice::slice;
+pub(crate) use statistics::{ArrayStatistics, Member, NoiseSource};
+
+/// Runs `work` in the widest vector registers that the processor has.
+fn dispatch<W: pulp::WithSimd>(work: W) -> W::Output {
+    pulp::Arch::new().dispatch(work)
+}

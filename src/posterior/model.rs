@@ -1,19 +1,21 @@
 //! The likelihood of red noise, a background and errors, with every coefficient integrated out.
 
+use std::borrow::Cow;
 use std::f64::consts::LN_10;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
-use super::batch::{Absorbed, Batch};
+use super::batch::{Absorbed, packed};
 use super::parameters::Parameters;
 use super::planets::templates_s;
+use super::pulsars::{Alternative, Pulsars};
 use super::shared::Shared;
 use super::system::Eliminated;
 use super::{ArrayStatistics, Clock, Ephemeris, Options};
 use crate::noise::PowerLaw;
 use crate::sky::{Harmonic, angular_power, harmonics, hellings_downs};
-use crate::spectral::{Correlation, Degree, Spectrum};
+use crate::spectral::{BINARY_GAMMA, Correlation, Degree, Spectrum};
 use crate::time::YEAR_S;
 use crate::{Error, Result, limits, linalg};
 
@@ -23,9 +25,9 @@ const WIDE_S2: f64 = 100e-6 * 100e-6;
 /// The data in the forms that every model of them uses.
 #[derive(Debug)]
 pub(super) struct Data {
-    pub(super) batch: Batch,
-    /// z, in a row for each pulsar.
-    pub(super) projection: Mat<f64>,
+    pub(super) pulsars: Pulsars,
+    /// Each one's draws of its noise, or none.
+    pub(super) draws: Vec<Vec<Alternative>>,
     /// Their ecliptic unit vectors.
     pub(super) directions: Mat<f64>,
     pub(super) templates_s: [Mat<f64>; 3],
@@ -65,14 +67,10 @@ impl Model {
         let frequencies = options.frequencies(components)?;
         let mut parameters = Parameters::new(&options, members, frequencies, components);
         parameters.choose(&options)?;
-        let entry = |pulsar: usize, j: usize, k: usize| {
-            members[pulsar].information[(j, k)] + if j == k { members[pulsar].lift } else { 0.0 }
-        };
+        let pulsars = Pulsars::new(members, 2 * frequencies);
         let data = Data {
-            batch: Batch::new(members.len(), 2 * components, 2 * frequencies, &entry),
-            projection: Mat::from_fn(members.len(), 2 * components, |pulsar, j| {
-                members[pulsar].projection[j]
-            }),
+            draws: members.iter().map(|member| pulsars.alternatives(member)).collect(),
+            pulsars,
             directions: Mat::from_fn(members.len(), 3, |pulsar, axis| {
                 members[pulsar].position.vector()[axis]
             }),
@@ -110,7 +108,7 @@ impl Model {
 
     /// A point of this model as one of the [`undefended`](Self::undefended).
     pub(crate) fn without_errors(&self, point: &[f64]) -> Vec<f64> {
-        [&point[self.parameters.background.clone()], &point[self.parameters.red.clone()]].concat()
+        [&point[self.parameters.background.clone()], &point[self.parameters.red.start..]].concat()
     }
 
     /// How many sweeps one ln L costs, roughly, where that is more than a few.
@@ -142,19 +140,39 @@ impl Model {
         &self.data.templates_s
     }
 
+    /// Which draw of its noise each pulsar has at `point`. Those follow the parameters, where a chain has set them.
+    pub(crate) fn noise_draws<'a>(
+        &self,
+        point: &'a [f64],
+    ) -> impl Iterator<Item = (usize, usize)> + use<'a, '_> {
+        let each = point[self.parameters.all.len()..].iter().map(|draw| *draw as usize).enumerate();
+        each.filter(|(pulsar, _)| !self.data.draws[*pulsar].is_empty())
+    }
+
+    pub(super) fn pulsars_at(&self, point: &[f64]) -> Cow<'_, Pulsars> {
+        let mut pulsars = Cow::Borrowed(&self.data.pulsars);
+        self.noise_draws(point)
+            .for_each(|(pulsar, draw)| pulsars.to_mut().set(pulsar, &self.data.draws[pulsar][draw]));
+        pulsars
+    }
+
     pub(crate) fn log_likelihood(&self, point: &[f64]) -> Result<f64> {
-        let precision = self.own_precision(point, self.own_share);
         if self.shared.len() == 0 {
-            let value: f64 = self.data.batch.values(&precision, &self.data.projection).iter().sum();
+            let (pulsars, precision) = (self.pulsars_at(point), self.own_precision(point, self.own_share));
+            let value = pulsars.batch.values(&precision, &pulsars.projection).iter().sum::<f64>()
+                + pulsars.log_weight();
             return Some(value).filter(|value| value.is_finite()).ok_or_else(too_extreme);
         }
-        let absorbed = self.absorb(&precision)?;
+        let absorbed = self.absorb(point, self.own_share)?;
         Ok(absorbed.value + self.eliminate(&self.shared, &absorbed, point)?.value)
     }
 
-    pub(super) fn absorb(&self, precision: &Mat<f64>) -> Result<Absorbed> {
-        let mut absorbed = self.data.batch.absorbed_room();
-        self.data.batch.absorb(precision, &self.data.projection, &mut absorbed);
+    /// Integrates out each pulsar's red noise, and this `share` of the background.
+    pub(super) fn absorb(&self, point: &[f64], share: f64) -> Result<Absorbed> {
+        let pulsars = self.pulsars_at(point);
+        let mut absorbed = pulsars.batch.absorbed_room();
+        pulsars.batch.absorb(&self.own_precision(point, share), &pulsars.projection, &mut absorbed);
+        absorbed.value += pulsars.log_weight();
         Some(absorbed).filter(|absorbed| absorbed.value.is_finite()).ok_or_else(too_extreme)
     }
 
@@ -177,6 +195,21 @@ impl Model {
         }
     }
 
+    /// The S/N that the background's power would have on the pairs above its own, in the pulsars alone. A free
+    /// spectrum goes on as a background of binaries does. Where there are no such pairs, the last stands for the next.
+    pub(crate) fn snr_beyond(&self, point: &[f64]) -> Result<f64> {
+        let (last, components) = (self.frequencies - 1, self.statistics.components());
+        let gamma = if self.options.spectrum == Spectrum::PowerLaw { point[1] } else { BINARY_GAMMA };
+        let (top_s2, logs) = (self.background_s2(point)[last], &self.data.log_frequencies);
+        let phi_s2 = |pair: usize| top_s2 * (gamma * (logs[last] - logs[pair])).exp();
+        let above = 2 * self.frequencies.min(components - 1)..2 * components;
+        let absorbed = self.absorb(point, 1.0)?;
+        let squares = above.clone().flat_map(|j| above.clone().map(move |k| (j, k))).map(|(j, k)| {
+            absorbed.information.col(packed(j, k)).squared_norm_l2() * phi_s2(j / 2) * phi_s2(k / 2)
+        });
+        Ok((squares.sum::<f64>() / 2.0).sqrt())
+    }
+
     /// The red noise's φ, in a row for each pulsar.
     pub(super) fn red_s2(&self, point: &[f64]) -> Mat<f64> {
         let mut out = Mat::zeros(self.pulsars(), self.data.log_frequencies.len());
@@ -187,7 +220,7 @@ impl Model {
     }
 
     /// D⁻¹, where D holds the red noise and this `share` of the background.
-    pub(super) fn own_precision(&self, point: &[f64], share: f64) -> Mat<f64> {
+    fn own_precision(&self, point: &[f64], share: f64) -> Mat<f64> {
         precision(self.red_s2(point).as_ref(), &self.background_s2(point), share)
     }
 
@@ -256,7 +289,12 @@ impl Data {
     ) -> Shared {
         let templates = (ephemeris == Ephemeris::Planets).then_some(&self.templates_s);
         let dipole = (ephemeris != Ephemeris::None).then_some((&self.directions, templates));
-        Shared::new(patterns, (2 * frequencies, self.projection.ncols()), clock != Clock::None, dipole)
+        Shared::new(
+            patterns,
+            (2 * frequencies, self.pulsars.projection.ncols()),
+            clock != Clock::None,
+            dipole,
+        )
     }
 }
 

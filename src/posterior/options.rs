@@ -50,16 +50,14 @@ pub(crate) struct Options {
 }
 
 impl Options {
+    /// The spectrum of this name, among those that have priors.
+    pub(crate) fn spectrum(name: &str) -> Result<Spectrum> {
+        let known = name.parse().ok().filter(|spectrum| *spectrum != Spectrum::Phi);
+        known.ok_or_else(|| Error::value("--spectrum", name, "which is unknown", "choose power-law or free"))
+    }
+
     /// Refuses settings that cannot be meant, whatever the data.
     pub(crate) fn check(&self) -> Result<()> {
-        if self.spectrum == Spectrum::Phi {
-            return Err(Error::value(
-                "--spectrum",
-                self.spectrum,
-                "which has no prior",
-                "choose power-law or free",
-            ));
-        }
         if let (Some(gamma), Spectrum::Free) = (self.gamma, self.spectrum) {
             let help = "leave out --gamma, or --spectrum free";
             return Err(Error::value("--gamma", gamma, "but a free spectrum has no γ", help));

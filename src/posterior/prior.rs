@@ -7,7 +7,7 @@ use std::str::FromStr;
 use crate::{Error, Result};
 
 /// A prior that is flat between its ends, or holds a value fixed if they are equal.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Prior {
     pub(crate) low: f64,
     pub(crate) high: f64,
@@ -49,8 +49,8 @@ impl Prior {
 /// One `--prior`: `NAME=LOW,HIGH`, `NAME=LOW,HIGH,linear` or `NAME=VALUE`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct PriorChoice {
-    pub(super) name: String,
-    pub(super) prior: Prior,
+    pub(crate) name: String,
+    pub(crate) prior: Prior,
 }
 
 impl FromStr for PriorChoice {
@@ -70,6 +70,12 @@ impl FromStr for PriorChoice {
                 .then(|| Self { name: name.trim().to_owned(), prior: Prior { low, high, linear } })
         };
         read().ok_or_else(|| Error::value("--prior", text, "which is not a name with a rising range", help))
+    }
+}
+
+impl serde::Serialize for PriorChoice {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use crate::sky::{Catalogue, Direction};
 use crate::time::DAY_S;
-use crate::{Error, Name, Result, limits, linalg};
+use crate::{Error, Name, Result, limits, linalg, word_enum};
 
 /// How far below zero rounding may leave an eigenvalue of S, as a share of the top one.
 const ROUNDING: f64 = 1e-10;
@@ -14,6 +14,29 @@ const MARGIN: f64 = 1e-14;
 
 /// Spans agree to this share: a difference that turns the highest frequency's phase by 10⁻⁵.
 const SAME_SPAN: f64 = 1e-8;
+
+word_enum! {
+    /// Where the noise in a pulsar's P came from.
+    pub(crate) enum NoiseSource as "noise" {
+        /// Statistics that do not say.
+        #[default]
+        Fixed = "fixed",
+        Given = "given",
+        /// The TOAs' errors alone.
+        Errors = "errors",
+        Fitted = "fitted",
+    }
+}
+
+/// S and z under one draw of all a pulsar's noise but the red.
+#[derive(Clone, Debug)]
+pub(crate) struct NoiseDraw {
+    pub(crate) information: Mat<f64>,
+    pub(crate) projection: Vec<f64>,
+    /// −ln Z, where Z is the likelihood of the pulsar alone, integrated over its red noise.
+    pub(crate) log_weight: f64,
+    pub(super) lift: f64,
+}
 
 /// One pulsar's statistics.
 #[derive(Clone, Debug)]
@@ -26,6 +49,9 @@ pub(crate) struct Member {
     pub(crate) projection: Vec<f64>,
     /// What S needs on its diagonal to be safely positive.
     pub(super) lift: f64,
+    pub(crate) noise: NoiseSource,
+    /// Where there are any, a posterior uses these in place of that S and z.
+    pub(crate) draws: Vec<NoiseDraw>,
 }
 
 impl Member {
@@ -67,15 +93,59 @@ impl Member {
             ));
         }
         let turned = linalg::apply(vectors.transpose(), &projection);
-        // No signal is 100 s, and where S is lost in rounding z can only be noise.
+        // No signal is 100 s, nor any noise 10⁴σ; and where S is lost in rounding z can only be noise.
         let is_unfounded = |(value, z): (&f64, &f64)| {
-            if *value > 1e-12 * top { z.abs() > 100.0 * top } else { z * z > 1e-4 * top }
+            if *value > 1e-12 * top { z.abs() > 100.0 * top + 1e4 * top.sqrt() } else { z * z > 1e-4 * top }
         };
         if values.iter().zip(&turned).any(is_unfounded) {
             return refuse(format!("`projection` of {name} is far larger than its `information` allows"));
         }
         let lift = (MARGIN * top - least).max(0.0);
-        Ok(Self { name: Name::pulsar(name), position, information, projection, lift })
+        Ok(Self {
+            name: Name::pulsar(name),
+            position,
+            information,
+            projection,
+            lift,
+            noise: NoiseSource::Fixed,
+            draws: Vec::new(),
+        })
+    }
+
+    /// Adds a draw of its noise, unless no data could have given it.
+    pub(crate) fn add_draw(
+        &mut self,
+        information: Mat<f64>,
+        projection: Vec<f64>,
+        log_weight: f64,
+    ) -> Result<()> {
+        let name = format!("draw {} of {}", self.draws.len(), self.name);
+        if !log_weight.is_finite() {
+            let help = "give −ln Z, or −inf for a draw that is not there";
+            return Err(Error::value(
+                &format!("`draw_log_weight` of {name}"),
+                log_weight,
+                "which is no weight",
+                help,
+            ));
+        }
+        // A factorisation settles nearly every one, in a twentieth of the time of the eigenvalues.
+        let lift = MARGIN * information.diagonal().column_vector().sum();
+        let lifted =
+            |lift: f64| &information + Mat::<f64>::identity(projection.len(), projection.len()) * lift;
+        let is_sound = |lower: Mat<f64>| {
+            let mut whitened = projection.clone();
+            linalg::solve_lower(lower.as_ref(), linalg::column_mut(&mut whitened));
+            linalg::dot(&whitened, &whitened) < 1e8 && information == information.transpose() && lift < 1e16
+        };
+        self.draws.push(if linalg::cholesky(lifted(0.5 * lift)).is_some_and(is_sound) {
+            NoiseDraw { information, projection, log_weight, lift }
+        } else {
+            let Self { information, projection, lift, .. } =
+                Self::new(&name, self.position, information, projection)?;
+            NoiseDraw { information, projection, log_weight, lift }
+        });
+        Ok(())
     }
 
     pub(crate) fn is_informative(&self) -> bool {
@@ -103,6 +173,11 @@ impl ArrayStatistics {
     /// How many sine-cosine pairs they are on.
     pub(crate) fn components(&self) -> usize {
         self.members.first().map_or(0, |member| member.projection.len() / 2)
+    }
+
+    /// The most draws of its noise that any pulsar has.
+    pub(crate) fn noise_draws(&self) -> usize {
+        self.members.iter().map(|member| member.draws.len()).max().unwrap_or_default()
     }
 
     pub(crate) fn frequencies_hz(&self) -> Vec<f64> {

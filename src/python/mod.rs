@@ -1,9 +1,11 @@
 //! The Python module `ptamodes._native`. The package in `python/` turns users' objects into its arguments.
 
 mod bridge;
+mod convert;
 mod likelihood;
 mod messages;
 mod modes;
+mod noise;
 mod pickle;
 mod posterior;
 mod replay;
@@ -23,9 +25,13 @@ mod native {
     #[pymodule_export]
     use super::bridge::from_rows;
     #[pymodule_export]
+    use super::convert::{arrow_columns, convert_pair, from_engine, write_bytes};
+    #[pymodule_export]
     use super::likelihood::{PyAmplitudeLikelihood, PyLikelihood};
     #[pymodule_export]
     use super::modes::{PyModes, PyStatistics, combine, load, reduce, span_s, statistics};
+    #[pymodule_export]
+    use super::noise::{fit_noise, noise_log_likelihood, save_noise};
     #[pymodule_export]
     use super::posterior::{PyJoint, gather, save_analysis, save_statistics};
     #[pymodule_export]
@@ -39,7 +45,14 @@ mod native {
     /// The keywords for reading and selecting that functions on a whole archive take.
     #[pyfunction]
     fn archive_options() -> Vec<String> {
-        crate::cli::archive_options()
+        [crate::cli::archive_options(), vec!["datasets".to_owned()]].concat()
+    }
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        let python = module.py().import("sys")?.getattr("executable")?.extract::<std::path::PathBuf>();
+        python.into_iter().for_each(|python| drop(crate::pipeline::convert::HOST.set(python)));
+        Ok(())
     }
 
     /// Runs the command line `args`, whose first is the program's name, and gives its exit code.

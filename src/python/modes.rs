@@ -18,7 +18,7 @@ use crate::formats::results::npz;
 use crate::noise::PowerLaw;
 use crate::pipeline::{ASSUMED, Archive, Held, misfit_warning};
 use crate::spectral::{
-    self, AmplitudeLikelihood, BINARY_GAMMA, Modes, Reduction, Statistics, fast_misfits, misfits,
+    AmplitudeLikelihood, BINARY_GAMMA, Modes, Reduction, Statistics, fast_misfits, misfits,
 };
 
 /// `null`, `lmax`, `frequencies`, `null_frequencies` and `null_scale_us`.
@@ -77,7 +77,7 @@ pub(super) fn statistics(
 ) -> PyResult<Vec<PyStatistics>> {
     Reduction { frequencies, null_frequencies: frequencies, ..Reduction::default() }.check()?;
     with_archive(py, &request, true, |archive| {
-        let (statistics, rests) = archive.statistics(Some(span_s), frequencies, false)?;
+        let (statistics, rests) = archive.statistics(Some(span_s), frequencies)?;
         archive.run.warnings.extend(misfit_warning(&fast_misfits(&statistics, &rests)));
         Ok(statistics.into_iter().map(PyStatistics).collect())
     })
@@ -101,7 +101,7 @@ pub(super) fn combine(
 pub(super) fn span_s(py: Python<'_>, request: Request) -> PyResult<f64> {
     across_cores(py, || {
         let (inputs, held, settings) = request.parts()?;
-        spectral::span_s(&Archive::load_with(&inputs, held, &settings)?.series)
+        crate::timing::span_s(&Archive::load_with(&inputs, held, &settings)?.series)
     })
 }
 

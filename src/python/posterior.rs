@@ -3,8 +3,6 @@
 use std::io::{Cursor, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use clap::ValueEnum;
@@ -16,37 +14,24 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::messages;
+use super::noise::{Frame, gathered};
 use super::request::Request;
-use super::threads::{across_cores, own_pool};
+use super::threads::{across_cores, interruptibly};
 use crate::formats::files::atomic::{self, Staging};
 use crate::formats::noise::read_point;
 use crate::formats::results::npz;
+use crate::pipeline::Gathered;
 use crate::pipeline::sample::{self, Analysis, Pace, Sampling};
-use crate::pipeline::{Framing, Gathered};
 use crate::posterior::{ArrayStatistics, Model, Options, TEMPLATES};
 use crate::{Error, Result};
 
-/// How often Python is asked whether Ctrl-C was pressed.
-const POLL: Duration = Duration::from_millis(50);
-
 /// An analysis's files, and the lines of its summary.
-type Outcome = (Vec<(String, Vec<u8>)>, Vec<(String, String)>);
+pub(super) type Outcome = (Vec<(String, Vec<u8>)>, Vec<(String, String)>);
 
 /// The archive of the request's statistics, and where they came from as JSON.
 #[pyfunction]
-pub(super) fn gather(
-    py: Python<'_>,
-    request: Request,
-    components: Option<usize>,
-    span_s: Option<f64>,
-    start_mjd: Option<f64>,
-) -> PyResult<(Vec<u8>, String)> {
-    let Gathered { statistics, origin, notes } = across_cores(py, || {
-        let (inputs, held, settings) = request.parts()?;
-        Gathered::new(&inputs, held, &settings, Framing { components, span_s, start_mjd })
-    })?;
-    messages::note(py, &notes)?;
-    messages::warn(py, &statistics.warnings)?;
+pub(super) fn gather(py: Python<'_>, request: Request, frame: Frame) -> PyResult<(Vec<u8>, String)> {
+    let Gathered { statistics, origin, .. } = gathered(py, request, frame)?;
     let mut archive = Cursor::new(Vec::new());
     npz::statistics::write(&mut archive, &statistics)?;
     Ok((archive.into_inner(), origin.to_string()))
@@ -97,7 +82,7 @@ impl Choices {
             T::from_str(text, true).map_err(|_| Error::value(name, text, "which is unknown", &help))
         }
         Ok(Options {
-            spectrum: self.spectrum.parse()?,
+            spectrum: Options::spectrum(&self.spectrum)?,
             frequencies: self.frequencies,
             gamma: self.gamma,
             correlation: self.correlation.parse()?,
@@ -220,31 +205,10 @@ impl PyJoint {
     ) -> PyResult<Outcome> {
         let sampling =
             Sampling { ess: goal.0, chains: goal.1, seed: goal.2, bayes_factor, time_limit: limit };
-        let (interrupted, (sender, results)) = (Arc::new(AtomicBool::new(false)), channel());
-        let (model, origin, mut pace) =
-            (self.model.clone(), self.origin.clone(), Pace::new(Arc::clone(&interrupted), progress));
-        // Nobody listens once a second Ctrl-C has been passed on.
-        own_pool()?.spawn(move || drop(sender.send(Analysis::sample(model, origin, sampling, &mut pace))));
-        // Python handles signals only on its main thread, which must therefore only wait.
-        let analysis: PyResult<Analysis> = py.detach(move || {
-            loop {
-                match results.recv_timeout(POLL) {
-                    Ok(analysis) => return Ok(analysis?),
-                    Err(RecvTimeoutError::Disconnected) => {
-                        return Err(Error::from(std::io::Error::other("the sampler ended")).into());
-                    }
-                    Err(RecvTimeoutError::Timeout) => Python::attach(|py| match py.check_signals() {
-                        Err(signal)
-                            if interrupted.swap(true, Ordering::Relaxed)
-                                || !signal.is_instance_of::<pyo3::exceptions::PyKeyboardInterrupt>(py) =>
-                        {
-                            Err(signal)
-                        }
-                        _ => Ok(()),
-                    })?,
-                }
-            }
-        });
-        outcome(py, &analysis?)
+        let (model, origin) = (self.model.clone(), self.origin.clone());
+        let work = move |interrupted| {
+            Analysis::sample(model, origin, sampling, &mut Pace::new(interrupted, progress))
+        };
+        outcome(py, &interruptibly(py, work)?.0?)
     }
 }

@@ -15,7 +15,7 @@ use crate::formats::{self, ReadOptions, Receiver};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Archive, Files, Models, Sink, model_warnings, replay_into};
 use crate::spectral::{EpochSignal, EpochTerms, Reduction};
-use crate::steps::Step;
+use crate::steps::{Outlier, Step};
 use crate::stream::{ArrayRecord, EpochRecord, Event, Pace, Processor, Record};
 use crate::{Error, Result};
 
@@ -24,6 +24,7 @@ struct Gathered {
     epochs: Columns,
     array: Columns,
     steps: Columns,
+    outliers: Columns,
     terms: [EpochTerms; 2],
     /// The lines of `records.jsonl`, if they are wanted.
     lines: Option<Vec<u8>>,
@@ -36,6 +37,7 @@ impl Gathered {
             epochs: Columns::like(&EpochRecord::blank(harmonics).cells()),
             array: Columns::like(&ArrayRecord::blank(harmonics).cells()),
             steps: Columns::like(&Step::columns()),
+            outliers: Columns::like(&Outlier::columns()),
             terms: [EpochSignal::Paper, EpochSignal::HellingsDowns].map(EpochTerms::new),
             lines: records.then(Vec::new),
         }
@@ -51,6 +53,7 @@ impl Sink for Gathered {
         };
         self.epochs.push(&record.cells());
         epoch.steps.iter().for_each(|step| self.steps.push(&step.cells()));
+        epoch.outliers.iter().for_each(|outlier| self.outliers.push(&outlier.cells()));
         self.terms.iter_mut().try_for_each(|terms| terms.push(epoch))
     }
 
@@ -105,10 +108,9 @@ pub(super) fn replay<'py>(
     let parts = PyDict::new(py);
     parts.set_item("epochs", gathered.epochs.into_dict(py)?)?;
     parts.set_item("array", gathered.array.into_dict(py)?)?;
-    parts.set_item(
-        "steps",
-        (!run.registry.settings.no_steps).then(|| gathered.steps.into_dict(py)).transpose()?,
-    )?;
+    for (name, table) in [("steps", gathered.steps), ("outliers", gathered.outliers)] {
+        parts.set_item(name, (!run.registry.settings.no_steps).then(|| table.into_dict(py)).transpose()?)?;
+    }
     parts.set_item("refit", fitted.transpose()?)?;
     parts.set_item("records", gathered.lines.map(|lines| PyBytes::new(py, &lines)))?;
     parts.set_item("likelihoods", likelihoods)?;

@@ -8,7 +8,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::coupling::Null;
-use crate::formats::{ReadOptions, Unit, config, read_noise};
+use crate::formats::config::Dataset;
+use crate::formats::{ReadOptions, TimingOptions, Unit, config, read_noise};
 use crate::noise::NoiseBook;
 use crate::pipeline::{Held, Inputs, Models};
 use crate::stream::{Settings, Weights};
@@ -33,8 +34,8 @@ pub(super) struct Request {
 
 impl Request {
     pub(super) fn parts(&self) -> Result<(Inputs, Held<'_>, Settings)> {
-        let (settings, reading) = options(&self.options)?;
-        let mut inputs = Inputs { pulsars: self.pulsars.clone(), reading, ..Inputs::default() };
+        let (settings, inputs) = options(&self.options)?;
+        let mut inputs = Inputs { pulsars: self.pulsars.clone(), ..inputs };
         let mut held = Held::default();
         for source in &self.events {
             match source {
@@ -63,7 +64,8 @@ fn noise(source: &Source) -> Result<NoiseBook> {
     }
 }
 
-fn options(json: &str) -> Result<(Settings, ReadOptions)> {
+/// The settings, and inputs that have only what is said of them.
+pub(super) fn options(json: &str) -> Result<(Settings, Inputs)> {
     let mut all: Map<String, Value> = serde_json::from_str(json)
         .map_err(|_| Error::invalid("a setting is not finite", "give a finite number, or None"))?;
     let mut word =
@@ -72,13 +74,26 @@ fn options(json: &str) -> Result<(Settings, ReadOptions)> {
     let weights: Option<Weights> = word("weights").map(|text| text.parse()).transpose()?;
     let unit: Option<Unit> = word("unit").map(|text| text.parse()).transpose()?;
     let of_reading = config::keys(&ReadOptions::default());
+    let datasets: Vec<Dataset> = serde_json::from_value(
+        all.remove("datasets").unwrap_or(Value::Array(Vec::new())),
+    )
+    .map_err(|cause| {
+        Error::invalid(
+            format!("`datasets` does not fit: {cause}"),
+            "give a list of dictionaries, each with a `name` and `inputs`",
+        )
+    })?;
+    Dataset::check(&datasets)?;
+    let of_timing = config::keys(&TimingOptions::default());
+    let (timing, all): (Map<_, _>, Map<_, _>) = all.into_iter().partition(|(key, _)| of_timing.contains(key));
     let (reading, settings) = all.into_iter().partition(|(key, _)| of_reading.contains(key));
     let settings = Settings {
         null: null.unwrap_or_default(),
         weights: weights.unwrap_or_default(),
         ..fields(settings)?
     };
-    Ok((settings, ReadOptions { unit, ..fields(reading)? }))
+    let reading = ReadOptions { unit, ..fields(reading)? };
+    Ok((settings, Inputs { reading, timing: fields(timing)?, datasets, ..Inputs::default() }))
 }
 
 fn fields<T: DeserializeOwned>(values: Map<String, Value>) -> Result<T> {

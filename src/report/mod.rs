@@ -111,6 +111,7 @@ pub(crate) fn write_plan(plan: &Value, out: &mut dyn Write) -> Result<()> {
 pub(crate) fn posterior_page(summary: &Value, pictures: &Value) -> Result<String> {
     let data = [("summary", json_for_script(summary)?), ("pictures", json_for_script(pictures)?)];
     let scripts = [
+        include_str!("page/shapes.js"),
         include_str!("page/posterior/draws.js"),
         include_str!("page/posterior/evidence.js"),
         include_str!("page/posterior/page.js"),
@@ -118,9 +119,24 @@ pub(crate) fn posterior_page(summary: &Value, pictures: &Value) -> Result<String
     Ok(page("posterior", &data, &scripts))
 }
 
+/// The page of a fit of the noise: its `fit.json`, and more of each pulsar.
+pub(crate) fn noise_page(summary: &Value, details: &Value) -> Result<String> {
+    let data = [("summary", json_for_script(summary)?), ("details", json_for_script(details)?)];
+    Ok(page(
+        "noise",
+        &data,
+        &[
+            include_str!("page/shapes.js"),
+            include_str!("page/noise/figures.js"),
+            include_str!("page/noise/page.js"),
+        ],
+    ))
+}
+
 /// The page that `serve` gives at `/`.
 pub(crate) fn dashboard() -> String {
-    let own = [include_str!("page/feed.js"), include_str!("page/dashboard.js")];
+    let own =
+        [include_str!("page/feed.js"), include_str!("page/present.js"), include_str!("page/dashboard.js")];
     page("dashboard", &[], &[&VIEWS[..], &own].concat())
 }
 

@@ -43,8 +43,8 @@ pub(super) struct Packed {
     epoch: Table,
     array: Table,
     floats: String,
-    /// Whole, as there are few. A run from before steps were looked for has none.
-    steps: Vec<Box<RawValue>>,
+    /// An epoch, and the name and the entries of one of the step watch's lists there, unless it is empty.
+    watched: Vec<(Box<RawValue>, &'static str, Box<RawValue>)>,
     #[serde(skip)]
     known: HashMap<(String, u64, u64), usize>,
     #[serde(skip)]
@@ -115,8 +115,9 @@ impl Packed {
 
         let mut floats = self.pulsars(&mut fields)?;
         let (pulsars, size) = (floats.len() / 2, self.harmonics.len());
-        if fields.0.contains_key("steps") {
-            self.steps.extend(fields.take::<Vec<_>>("steps")?);
+        for name in ["steps", "provisional_steps", "wander"] {
+            let list = fields.0.get(name).filter(|list| list.get() != "[]").zip(fields.0.get("epoch"));
+            self.watched.extend(list.map(|(list, epoch)| ((*epoch).to_owned(), name, (*list).to_owned())));
         }
         if is_epoch {
             floats.extend(fields.list::<f32>("toa_counts", pulsars)?);

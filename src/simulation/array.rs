@@ -7,6 +7,7 @@ use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
 use super::Recipe;
+use super::bands::Bands;
 use super::observatories::Observatories;
 use super::random::{Part, generator};
 use super::signals::{self, Waves};
@@ -56,6 +57,12 @@ pub struct Truth {
     pub ephemeris_s: f64,
     /// The steps that have begun.
     pub step_s: f64,
+    /// The delay that its observation's TOAs share.
+    pub ecorr_s: f64,
+    /// DM noise, at its radio frequency.
+    pub dm_s: f64,
+    /// A dip, likewise.
+    pub dip_s: f64,
 }
 
 /// An array and its signals, drawn once.
@@ -70,6 +77,7 @@ pub struct Simulation {
     /// The amplitude of each of the planets' templates, if they are wrong.
     planets: Option<[f64; TEMPLATES]>,
     observatories: Observatories,
+    bands: Bands,
 }
 
 impl Simulation {
@@ -109,6 +117,7 @@ impl Simulation {
             red_clock,
             planets,
             observatories: Observatories::default(),
+            bands: Bands::default(),
         };
         let (count, span_days) = (sky.len() as f64, recipe.years * YEAR_DAYS);
         for (place, ((name, position), (red, background))) in
@@ -132,6 +141,7 @@ impl Simulation {
         }
         let names: Vec<_> = simulation.pulsars.iter().map(|pulsar| &pulsar.name).collect();
         simulation.observatories = Observatories::new(recipe, &names)?;
+        simulation.bands = Bands::new(recipe, &simulation.pulsars);
         Ok(simulation)
     }
 
@@ -184,19 +194,28 @@ impl Simulation {
         error_m
     }
 
-    /// The noise dictionary that describes the pulsars' red noise; empty where they have none.
+    /// The noise dictionary that describes the pulsars' own noise; empty where that is their errors alone.
     pub fn noise(&self) -> Vec<(String, f64)> {
-        let Some(amplitude) = self.recipe.red_log10_a else { return Vec::new() };
-        let values = [
-            ("efac", 1.0),
-            ("red_noise_log10_A", amplitude),
-            ("red_noise_gamma", self.recipe.red_gamma),
-            ("red_components", self.recipe.components as f64),
-        ];
-        self.pulsars
-            .iter()
-            .flat_map(|pulsar| values.map(|(key, value)| (format!("{}_{key}", pulsar.name), value)))
-            .collect()
+        let recipe = &self.recipe;
+        let red = recipe.red_log10_a.map(|amplitude| {
+            [
+                ("red_noise_log10_A", amplitude),
+                ("red_noise_gamma", recipe.red_gamma),
+                ("red_components", recipe.components as f64),
+            ]
+        });
+        let mut keys = Vec::new();
+        for (place, pulsar) in self.pulsars.iter().enumerate() {
+            let values: Vec<_> = red.into_iter().flatten().chain(self.bands.noise(recipe, place)).collect();
+            let efac = recipe
+                .efac
+                .or((!values.is_empty() || !keys.is_empty()).then_some(1.0))
+                .map(|efac| ("efac", efac));
+            keys.extend(
+                efac.into_iter().chain(values).map(|(key, value)| (format!("{}_{key}", pulsar.name), value)),
+            );
+        }
+        keys
     }
 
     /// The joins, which carry the positions, the TOAs and the leaves, in time order.
@@ -206,7 +225,7 @@ impl Simulation {
 
     /// The events, each TOA with the parts of its residual.
     pub fn events_with_truth(&self) -> impl Iterator<Item = (Event, Option<Truth>)> + '_ {
-        let mut rng = generator(self.recipe.seed, Part::Toas);
+        let [mut rng, mut of_bands] = [Part::Toas, Part::Bands].map(|part| generator(self.recipe.seed, part));
         let (span_days, cadence) = (self.recipe.years * YEAR_DAYS, self.recipe.cadence_days);
         let end = self.after(span_days);
         (0..=(span_days / cadence) as u64).flat_map(move |interval| {
@@ -228,7 +247,13 @@ impl Simulation {
                 if rng.random::<f64>() >= self.recipe.missed
                     && (pulsar.joins..pulsar.leaves.unwrap_or(end)).contains(&mjd)
                 {
-                    events.push((toa.into(), Some(truth)));
+                    let toas = self.bands.observe(
+                        &self.recipe,
+                        (toa, truth),
+                        (place, self.phase(mjd)),
+                        &mut of_bands,
+                    );
+                    events.extend(toas.into_iter().map(|(toa, truth)| (toa.into(), Some(truth))));
                 }
                 if let Some(leaves) = pulsar.leaves.filter(|leaves| window.contains(leaves)) {
                     events.push((Leave::new(pulsar.name.clone(), leaves).into(), None));
@@ -253,6 +278,9 @@ impl Simulation {
             clock_s: self.clock_s(mjd),
             ephemeris_s: ephemeris_m / LIGHT_SPEED_M_S,
             step_s: 0.0,
+            ecorr_s: 0.0,
+            dm_s: 0.0,
+            dip_s: 0.0,
         };
         let residual_s = truth.white_s + truth.red_s + truth.gwb_s + truth.clock_s + truth.ephemeris_s;
         (Toa::new(pulsar.name.clone(), mjd, residual_s, error_s), truth)

@@ -9,6 +9,7 @@
 //! ```
 
 mod array;
+mod bands;
 mod observatories;
 mod random;
 mod recipe;

@@ -14,6 +14,9 @@ pub(super) enum Part {
     Acceptance,
     Clock,
     Planets,
+    Dispersion,
+    Dips,
+    Bands,
 }
 
 pub(super) fn generator(seed: u64, part: Part) -> ChaCha8Rng {

@@ -58,6 +58,34 @@ pub struct Recipe {
     /// The red noise's spectral index
     #[arg(long, default_value_t = 3.0, value_name = "GAMMA")]
     pub red_gamma: f64,
+    /// The radio frequencies at which each observation has a TOA, such as 800,1400,2500 [default: one TOA, with none]
+    #[arg(long, value_name = "MHZ", value_delimiter = ',')]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub bands_mhz: Vec<f64>,
+    /// How many times its stated error each TOA scatters [default: 1]
+    #[arg(long, value_name = "FACTOR")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub efac: Option<f64>,
+    /// The deviation of a delay that an observation's TOAs share [default: none]
+    #[arg(long, value_name = "US")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ecorr_us: Option<f64>,
+    /// log10 of each pulsar's DM-noise amplitude, as a delay at 1400 MHz [default: none]
+    #[arg(long, allow_hyphen_values = true, value_name = "LOG10_A", requires = "bands_mhz")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dm_log10_a: Option<f64>,
+    /// Its spectral index [default: 2.5]
+    #[arg(long, value_name = "GAMMA", requires = "dm_log10_a")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dm_gamma: Option<f64>,
+    /// How many pulsars, the first, have a dip in DM at a random date, which decays in 60 days [default: none]
+    #[arg(long, value_name = "N", requires = "bands_mhz")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dips: Option<usize>,
+    /// A dip's depth at 1400 MHz [default: 3]
+    #[arg(long, value_name = "US", requires = "dips")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dip_us: Option<f64>,
     /// log10 of the Hellings-Downs background's amplitude [default: none]
     #[arg(long, allow_hyphen_values = true, value_name = "LOG10_A")]
     pub gwb_log10_a: Option<f64>,
@@ -127,6 +155,18 @@ impl Recipe {
             ("--error-spread", self.error_spread, 1.0, 1e3),
             ("--red-log10-a", self.red_log10_a.unwrap_or(-20.0), -30.0, -8.0),
             ("--red-gamma", self.red_gamma, 0.0, 7.0),
+            ("the number of --bands-mhz", self.bands_mhz.len() as f64, 0.0, 1024.0),
+            ("--efac", self.efac.unwrap_or(1.0), 1e-3, 1e3),
+            ("--ecorr-us", self.ecorr_us.unwrap_or(1.0), 1e-6, 1e5),
+            ("--dm-log10-a", self.dm_log10_a.unwrap_or(-20.0), -30.0, -8.0),
+            ("--dm-gamma", self.dm_gamma.unwrap_or(0.0), 0.0, 7.0),
+            (
+                "--dips",
+                self.dips.unwrap_or(0) as f64,
+                0.0,
+                if self.given.is_empty() { self.count } else { self.given.len() } as f64,
+            ),
+            ("--dip-us", self.dip_us.unwrap_or(1.0), 1e-6, 1e6),
             ("--gwb-log10-a", self.gwb_log10_a.unwrap_or(-20.0), -30.0, -8.0),
             ("--gwb-gamma", self.gwb_gamma, 0.0, 7.0),
             ("--components", self.components as f64, 1.0, limits::COMPONENTS as f64),
@@ -140,8 +180,13 @@ impl Recipe {
             ("--sources", self.sources.unwrap_or(1) as f64, 1.0, 100.0),
             ("--backends", self.backends.unwrap_or(1) as f64, 1.0, 100.0),
         ];
+        let bands = self.bands_mhz.iter().map(|band| ("--bands-mhz", *band, 10.0, 1e6));
+        let has_bands = !self.bands_mhz.is_empty();
+        if !has_bands && (self.dm_log10_a.is_some() || self.dips.is_some()) {
+            return Err(Error::invalid("DM noise and dips need radio frequencies", "give --bands-mhz"));
+        }
         if let Some((flag, value, low, high)) =
-            ranges.into_iter().find(|(_, value, low, high)| !(low..=high).contains(&value))
+            ranges.into_iter().chain(bands).find(|(_, value, low, high)| !(low..=high).contains(&value))
         {
             return Err(Error::value(
                 flag,

@@ -34,7 +34,7 @@ impl FromStr for Injection {
             let ((kind, name), (mjd, size)) =
                 (who.split_once(':').unwrap_or((who, "")), rest.split_once('=')?);
             let (mjd, step_us) = (mjd.trim().parse().ok()?, size.trim().parse().ok()?);
-            Cause::KINDS.contains(&kind).then(|| Self {
+            (kind != "dm" && Cause::KINDS.contains(&kind)).then(|| Self {
                 kind: kind.to_owned(),
                 name: name.to_owned(),
                 mjd,

@@ -88,6 +88,16 @@ impl Catalogue {
         catalogue
     }
 
+    /// Takes the names of `other`, and its positions where none here outranks those on TOAs.
+    pub(crate) fn underlay(&mut self, other: &Self) {
+        other.aliases.iter().for_each(|(name, key)| self.alias(name, key));
+        for (pulsar, position) in &other.positions {
+            if self.ruling(&self.key(pulsar)).is_none() {
+                self.insert(pulsar, *position);
+            }
+        }
+    }
+
     /// The position of `pulsar`, under either of its names.
     pub fn position(&self, pulsar: &str) -> Option<Direction> {
         self.positions.get(&self.key(pulsar)).copied()

@@ -1,118 +1,161 @@
-//! The functions of time that make up one pulsar's model.
+//! The columns of one pulsar's least-squares problem.
 
-use std::borrow::Cow;
-use std::f64::consts::TAU;
+use std::ops::Range;
 
 use faer::Mat;
 
-use crate::noise::{PowerLaw, REFERENCE_MHZ};
-use crate::stream::{Series, Toa};
-use crate::{Error, Result};
+use crate::noise::{Basis, Grid, NoiseModel, PowerLaw, Role, Weight, Whitener};
+use crate::timing::{Arrival, Column, Series};
+use crate::{Error, Result, limits};
+
+/// A pair is left out where its variance times all the weight of the TOAs is under this: it moves ln L by less.
+const IMPERCEPTIBLE: f64 = 1e-11;
+/// Two spans that agree to this are one: a span loses its last digit on its way through text.
+const SAME_SPAN: f64 = 1e-12;
 
 /// √φ(k/T) for the sine, and again for the cosine, of each of the first `pairs`.
 pub(super) fn deviations_s(law: PowerLaw, pairs: usize, span_s: f64) -> Vec<f64> {
-    (1..=pairs).flat_map(|k| [law.phi_s2(k as f64 / span_s, span_s).sqrt(); 2]).collect()
+    Grid::harmonics(span_s, pairs).deviations_s(law)
 }
 
-/// Sine-cosine pairs at k/T. Their time is MJD × 86400, as in enterprise.
-pub(super) struct Waves {
-    pub(super) span_s: f64,
-    /// Multiplies each column.
-    pub(super) sizes: Vec<f64>,
-    /// The power of 1400 MHz/ν that multiplies each row.
-    pub(super) index: f64,
+/// The frequencies k/T that statistics are on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Frame {
+    pub(crate) span_s: f64,
+    pub(crate) pairs: usize,
+    /// Whether that many pairs of the red noise are left out of the noise, for a posterior to sample.
+    pub(crate) keep_red: bool,
 }
 
-impl Waves {
-    pub(super) fn plain(pairs: usize, span_s: f64) -> Self {
-        Self { span_s, sizes: vec![1.0; 2 * pairs], index: 0.0 }
-    }
+/// One process, scaled to have unit priors.
+struct Scaled {
+    basis: Basis,
+    deviations_s: Vec<f64>,
+    /// Whether every TOA sees it alike, as it does a background.
+    is_achromatic: bool,
+    /// Where the units of DM noise are in doubt: its term, and its amplitude in the others over that in these.
+    doubt: Option<(usize, f64)>,
+}
 
-    /// Writes their values at these times and radio frequencies into the columns of `out` from `first` on.
-    pub(super) fn fill(&self, samples: impl Iterator<Item = (f64, f64)>, out: &mut Mat<f64>, first: usize) {
-        let (steps, mut waves): (Vec<_>, Vec<_>) = samples
-            .map(|(time_s, freq_mhz)| {
-                let step = (TAU * (time_s / self.span_s).fract()).sin_cos();
-                let freq_mhz = if freq_mhz == Toa::INFINITE_MHZ { f64::INFINITY } else { freq_mhz };
-                (
-                    step,
-                    (0.0, if self.index == 0.0 { 1.0 } else { (REFERENCE_MHZ / freq_mhz).powf(self.index) }),
-                )
-            })
-            .unzip();
-        for (pair, sizes) in self.sizes.chunks_exact(2).enumerate() {
-            for ((sin, cos), (step_sin, step_cos)) in waves.iter_mut().zip(&steps) {
-                (*sin, *cos) = (*sin * step_cos + *cos * step_sin, *cos * step_cos - *sin * step_sin);
+/// [timing model | processes | F | r]. The processes whose units are in doubt come last among them.
+pub(super) struct Columns<'a> {
+    toas: Vec<Arrival<'a>>,
+    pub(super) whitener: Whitener,
+    pub(super) design: Vec<&'a Column>,
+    processes: Vec<Scaled>,
+    fourier: Grid,
+    /// √φ of the red noise, where that is on the first columns of F.
+    pub(super) red_s: Vec<f64>,
+    /// Less the delays.
+    residuals_s: Vec<f64>,
+}
+
+impl<'a> Columns<'a> {
+    pub(super) fn new(series: &'a Series, noise: &NoiseModel, frame: Frame) -> Result<Self> {
+        let toas = series.arrivals();
+        toas.iter().try_for_each(|toa| noise.check_frequency(toa))?;
+        let whitener = Whitener::new(noise, &toas, crate::noise::Lone::ByTerm)?;
+        let (mut processes, mut red_s) = (Vec::new(), Vec::new());
+        for (place, (term, process)) in noise.processes().enumerate() {
+            let process = if frame.keep_red { noise.beside_sampled(process) } else { *process };
+            let mut basis = process.basis(&term.selection, &toas, series.position, frame.span_s);
+            let grid = &mut basis.grid;
+            let is_achromatic = process.weight == Weight::ACHROMATIC && term.selection.is_whole();
+            if process.role == Role::Red {
+                let is_on_f = grid.is_harmonic() && (grid.span_s / frame.span_s - 1.0).abs() < SAME_SPAN;
+                if frame.keep_red {
+                    let sampled_hz = (frame.pairs as f64 + 0.5) / frame.span_s;
+                    grid.pairs.start +=
+                        grid.bins().take_while(|(frequency_hz, _)| *frequency_hz < sampled_hz).count();
+                } else if is_on_f && grid.pairs.start == 0 && term.selection.dataset.is_none() {
+                    red_s = grid.deviations_s(process.law);
+                    continue;
+                }
             }
-            let column = first + 2 * pair;
-            out.col_as_slice_mut(column)
-                .iter_mut()
-                .zip(&waves)
-                .for_each(|(to, wave)| *to = sizes[0] * wave.0);
-            out.col_as_slice_mut(column + 1)
-                .iter_mut()
-                .zip(&waves)
-                .for_each(|(to, wave)| *to = sizes[1] * wave.1);
+            let doubt = process.in_other_units().map(|factor| (place, factor));
+            let weight: f64 = basis.weights.iter().zip(whitener.scales()).map(|(a, b)| (a * b).powi(2)).sum();
+            let mut deviations_s = basis.grid.deviations_s(process.law);
+            let loudest = weight * doubt.map_or(1.0, |(_, factor)| factor.max(1.0).powi(2));
+            let last = deviations_s.iter().rposition(|size| size * size * loudest > IMPERCEPTIBLE);
+            deviations_s.truncate(last.map_or(0, |last| last + 1));
+            basis.grid.pairs.end = basis.grid.pairs.start + deviations_s.len() / 2;
+            processes.push(Scaled { basis, deviations_s, is_achromatic, doubt });
         }
-    }
-}
-
-/// The columns [timing model | chromatic noise | F]. The chromatic ones are scaled to have unit priors.
-pub(super) struct Basis<'a> {
-    toas: &'a [Toa],
-    pub(super) design: Cow<'a, [Vec<f64>]>,
-    /// The chromatic processes, and last F.
-    waves: Vec<Waves>,
-    pub(super) chromatic: usize,
-    /// How many of those, the first, are DM noise's.
-    pub(super) dispersion: usize,
-    pub(super) fourier: usize,
-}
-
-impl<'a> Basis<'a> {
-    /// F has at least `pairs` pairs, and all that the red noise needs.
-    pub(super) fn new(series: &'a Series, span_s: f64, pairs: usize) -> Result<Self> {
-        let (toas, noise, own_span_s) = (&series.toas[..], &series.noise, series.span_s());
-        let mut waves = Vec::new();
-        // TOAs at one instant have no spectrum, and a timing model's offset takes all that they share.
-        for process in noise.chromatic().filter(|_| own_span_s > 0.0) {
-            if let Some(toa) = toas.iter().find(|toa| toa.freq_mhz.is_none()) {
-                let fault = format!("at MJD {}, but {} has chromatic noise", toa.mjd, series.name);
-                let help =
-                    "give every TOA its radio frequency, or leave out the keys of DM and scattering noise";
-                return Err(Error::value("freq_mhz", "missing", &fault, help));
-            }
-            let sizes = deviations_s(process.law, process.components, own_span_s);
-            waves.push(Waves { span_s: own_span_s, sizes, index: process.index });
+        processes.sort_by_key(|process| process.doubt.is_some());
+        let delayed = series.toas.iter().zip(&toas);
+        let residuals_s =
+            delayed.map(|(toa, arrival)| toa.residual_s - noise.delay_s(arrival, series.position)).collect();
+        let design = series.design.columns.iter().filter(|column| !column.rows().is_empty()).collect();
+        let fourier = Grid::harmonics(frame.span_s, frame.pairs.max(red_s.len() / 2));
+        let columns = Self { toas, whitener, design, processes, fourier, red_s, residuals_s };
+        if columns.waves() > limits::NOISE_COLUMNS {
+            let (name, waves, most) = (&series.name, columns.waves(), limits::NOISE_COLUMNS);
+            let message =
+                format!("the noise of {name} has {waves} sines and cosines, past the limit of {most}");
+            return Err(Error::limit(message, "lower the `components` of its processes"));
         }
-        let chromatic = waves.iter().map(|waves| waves.sizes.len()).sum();
-        let dispersion = noise.dispersion.and(waves.first()).map_or(0, |waves| waves.sizes.len());
-        let pairs = pairs.max(noise.red.map_or(0, |red| red.components));
-        waves.push(Waves::plain(pairs, span_s));
-        let design = match &series.design {
-            Some(design) => Cow::Borrowed(&design.columns[..]),
-            None => {
-                let times = || toas.iter().map(|toa| toa.mjd.days_since(toas[toas.len() / 2].mjd));
-                (0..3).map(|power| times().map(|days| days.powi(power)).collect()).collect()
-            }
-        };
-        Ok(Self { toas, design, waves, chromatic, dispersion, fourier: 2 * pairs })
+        Ok(columns)
     }
 
-    /// The chosen design columns, every wave and the residuals, at the TOAs `rows`.
-    pub(super) fn rows(&self, rows: &[usize], design: &[usize]) -> Mat<f64> {
-        let mut out = Mat::zeros(rows.len(), design.len() + self.chromatic + self.fourier + 1);
+    /// How many follow the timing model's, before r.
+    pub(super) fn waves(&self) -> usize {
+        self.processes.iter().map(|process| process.deviations_s.len()).sum::<usize>()
+            + 2 * self.fourier.pairs.len()
+    }
+
+    /// How many are those of processes whose units are not in doubt.
+    pub(super) fn settled(&self) -> usize {
+        self.processes
+            .iter()
+            .filter(|process| process.doubt.is_none())
+            .map(|process| process.deviations_s.len())
+            .sum()
+    }
+
+    /// Of each process whose units are in doubt: its place among the noise's, its other amplitude, and its columns.
+    pub(super) fn doubts(&self) -> Vec<(usize, f64, usize)> {
+        let each = self.processes.iter();
+        each.filter_map(|process| {
+            process.doubt.map(|(place, factor)| (place, factor, process.deviations_s.len()))
+        })
+        .collect()
+    }
+
+    /// For each column of the processes, whether every TOA sees it alike.
+    pub(super) fn achromatic(&self) -> impl Iterator<Item = bool> {
+        self.processes
+            .iter()
+            .flat_map(|process| std::iter::repeat_n(process.is_achromatic, process.deviations_s.len()))
+    }
+
+    /// Those of the timing model in `design` and all the others, at the TOAs `rows`.
+    pub(super) fn rows(&self, rows: Range<usize>, design: &[usize]) -> Mat<f64> {
+        let mut out = Mat::zeros(rows.len(), design.len() + self.waves() + 1);
         for (place, &column) in design.iter().enumerate() {
-            let values = &self.design[column];
-            out.col_as_slice_mut(place).iter_mut().zip(rows).for_each(|(to, &row)| *to = values[row]);
+            let column = self.design[column];
+            out.col_as_slice_mut(place)
+                .iter_mut()
+                .zip(rows.clone())
+                .for_each(|(to, row)| *to = column.at(row));
         }
-        let toas = || rows.iter().map(|&row| &self.toas[row]);
-        let mut first = design.len();
-        for waves in &self.waves {
-            waves.fill(toas().map(|toa| (toa.mjd.seconds(), toa.freq_mhz.unwrap_or(0.0))), &mut out, first);
-            first += waves.sizes.len();
+        let (times_s, mut first) =
+            (|| self.toas[rows.clone()].iter().map(|toa| toa.mjd.seconds()), design.len());
+        for Scaled { basis, deviations_s, .. } in &self.processes {
+            let weights = basis.weights[rows.clone()].iter().copied();
+            basis.grid.fill(times_s().zip(weights), out.subcols_mut(first, deviations_s.len()));
+            for size in deviations_s {
+                out.col_as_slice_mut(first).iter_mut().for_each(|value| *value *= size);
+                first += 1;
+            }
         }
-        out.col_as_slice_mut(first).iter_mut().zip(toas()).for_each(|(to, toa)| *to = toa.residual_s);
+        let last = out.ncols() - 1;
+        self.fourier.fill(times_s().map(|time_s| (time_s, 1.0)), out.get_mut(.., first..last));
+        out.col_as_slice_mut(last).copy_from_slice(&self.residuals_s[rows]);
         out
+    }
+
+    /// What has been subtracted from each residual of `series`.
+    pub(super) fn delays_s(&self, series: &Series) -> impl Iterator<Item = f64> {
+        series.toas.iter().zip(&self.residuals_s).map(|(toa, left_s)| toa.residual_s - left_s)
     }
 }

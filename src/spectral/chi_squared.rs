@@ -3,7 +3,7 @@
 use std::ops::Add;
 
 /// A sum of squares, and what it should come to.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct ChiSquared {
     pub(crate) value: f64,
     pub(crate) freedom: f64,

@@ -5,16 +5,15 @@ use std::f64::consts::{PI, TAU};
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::basis::Waves;
 use super::joint::Joint;
 use super::linalg::{self, Qr};
 use super::pulsar::Compressed;
-use super::statistics::extent;
-use super::{Measured, Reduction, span_s};
+use super::{Frame, Measuring, Reduction};
 use crate::Result;
 use crate::coupling::{Estimate, LIGHT_SPEED_M_S, Null};
-use crate::stream::Series;
+use crate::noise::{Grid, NoiseModel};
 use crate::time::{Mjd, YEAR_DAYS};
+use crate::timing::{Series, extent, span_s};
 
 /// The fitted nuisance harmonics, as functions of time.
 pub(crate) struct Nuisance {
@@ -30,14 +29,16 @@ pub(crate) struct Nuisance {
 }
 
 /// Subtracts the joint fit from every residual. Gives the nuisance.
-pub(crate) fn refit(series: &mut [Series], reduction: &Reduction) -> Result<Nuisance> {
+pub(crate) fn refit(series: &mut [Series], noise: &[NoiseModel], reduction: &Reduction) -> Result<Nuisance> {
     let (harmonics, span_s, pairs) = (reduction.check()?, span_s(series)?, reduction.pairs());
-    let fit_one = |series: &Series| {
-        let fit = Compressed::new(series, span_s, pairs)?.fit(1.0);
-        Ok((Measured::of_fit(series, &fit, pairs, false).statistics, fit))
+    let frame = Frame { span_s, pairs, keep_red: false };
+    let fit_one = |(series, noise)| {
+        let measuring = Measuring::of(series, noise, frame, Compressed::new(series, noise, frame)?);
+        Ok((measuring.finish(series, |_| false).statistics, measuring))
     };
-    let fitted: Vec<Result<_>> = series.par_iter().map(fit_one).collect();
+    let fitted: Vec<Result<_>> = series.par_iter().zip(noise).with_max_len(1).map(fit_one).collect();
     let (statistics, fits): (Vec<_>, Vec<_>) = fitted.into_iter().collect::<Result<_>>()?;
+
     let mut joint = Joint::new(&statistics, reduction)?;
     let (r, count) = (joint.nuisance.r(), joint.nuisance.rank);
     joint.nuisance.rotate(linalg::column_mut(&mut joint.data));
@@ -46,14 +47,14 @@ pub(crate) fn refit(series: &mut [Series], reduction: &Reduction) -> Result<Nuis
     let coefficients_s = linalg::apply(root_s.as_ref(), &joint.data[..count]);
 
     let by_harmonic = faer::MatRef::from_column_major_slice(&coefficients_s, 2 * pairs, harmonics.nuisance());
-    let subtract = |(place, series): (usize, &mut Series)| {
+    let clean = |place: usize| {
         let seen_s = linalg::apply(by_harmonic, &joint.members[place].y[..harmonics.nuisance()]);
-        let cleaned = fits[place].cleaned(series, &seen_s, &joint.fiducial_s)?;
-        series.toas.iter_mut().zip(cleaned).for_each(|(toa, residual_s)| toa.residual_s = residual_s);
-        Ok(())
+        fits[place].compressed().cleaned((&series[place], &noise[place], frame), &seen_s, &joint.fiducial_s)
     };
-    let outcomes: Vec<Result<()>> = series.par_iter_mut().enumerate().map(subtract).collect();
-    outcomes.into_iter().collect::<Result<()>>()?;
+    let cleaned: Vec<_> = (0..series.len()).into_par_iter().map(clean).collect();
+    for (series, cleaned) in series.iter_mut().zip(cleaned) {
+        series.toas.iter_mut().zip(cleaned?).for_each(|(toa, residual_s)| toa.residual_s = residual_s);
+    }
     Ok(Nuisance { extent: extent(series)?, null: reduction.null, pairs, span_s, coefficients_s, root_s })
 }
 
@@ -83,7 +84,7 @@ impl Nuisance {
 /// F at `times`, less its least-squares fit by what timing models absorb.
 pub(crate) fn visible_waves(times: &[Mjd], pairs: usize, span_s: f64) -> Mat<f64> {
     let mut waves = Mat::zeros(times.len(), 2 * pairs);
-    Waves::plain(pairs, span_s).fill(times.iter().map(|mjd| (mjd.seconds(), 0.0)), &mut waves, 0);
+    Grid::harmonics(span_s, pairs).fill(times.iter().map(|mjd| (mjd.seconds(), 1.0)), waves.as_mut());
     let absorbed = Qr::new(absorbed(times));
     absorbed.rotate(waves.as_mut());
     waves.subrows_mut(0, absorbed.rank).fill(0.0);

@@ -3,13 +3,17 @@
 use faer::{Mat, MatRef};
 use serde::{Deserialize, Serialize};
 
-use super::pulsar::{Compressed, PulsarFit};
+use super::basis::{Frame, deviations_s};
+use super::pulsar::Compressed;
 use super::{ChiSquared, linalg};
-use crate::noise::TEMPONEST_DM_OFFSET;
+use crate::noise::{NoiseModel, Role};
 use crate::sky::Direction;
-use crate::stream::Series;
-use crate::time::{DAY_S, Mjd};
+use crate::time::DAY_S;
+use crate::timing::Series;
 use crate::{Error, Name, Result};
+
+/// The least entry of R, in s⁻¹, that is information: no residual is near the 100 s that it could show.
+const LEAST_ROOT: f64 = 1e-2;
 
 /// The square roots of S = FᵀP⁻¹F and z = FᵀP⁻¹r: S = RᵀR and z = Rᵀx.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,52 +31,82 @@ pub(crate) struct Statistics {
 }
 
 /// One pulsar's statistics, with what is needed to judge its noise model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Measured {
     pub(crate) statistics: Statistics,
     /// The χ² outside the statistics.
     pub(crate) rest: ChiSquared,
-    /// The same with the DM amplitude read as TempoNest's, and what that gains in ln L.
-    temponest: Option<(Box<Self>, f64)>,
+    /// The χ² of all the TOAs under the whole of the noise, with no background.
+    pub(crate) whole: ChiSquared,
 }
 
-impl Measured {
-    /// With `keep_red`, the red noise on the `pairs` is not counted as noise. With `both_units`, DM noise is
-    /// also read as TempoNest's.
-    pub(crate) fn new(
-        series: &Series,
-        span_s: f64,
-        pairs: usize,
-        keep_red: bool,
-        both_units: bool,
-    ) -> Result<Self> {
-        check_span(series, span_s)?;
-        let compressed = Compressed::new(series, span_s, pairs)?;
-        let fit = compressed.fit(1.0);
-        let temponest = (both_units && series.noise.dispersion.is_some()).then(|| {
-            let other = compressed.fit(10f64.powf(TEMPONEST_DM_OFFSET));
-            (
-                Box::new(Self::of_fit(series, &other, pairs, keep_red)),
-                other.log_likelihood() - fit.log_likelihood(),
-            )
-        });
-        Ok(Self { temponest, ..Self::of_fit(series, &fit, pairs, keep_red) })
+/// One pulsar's TOAs compressed, with the units of its DM noise still open.
+pub(crate) struct Measuring {
+    frame: Frame,
+    compressed: Compressed,
+    /// √φ on F of the red noise that is kept out of the statistics.
+    kept_s: Vec<f64>,
+}
+
+impl Measuring {
+    pub(crate) fn new(series: &Series, noise: &NoiseModel, frame: Frame) -> Result<Self> {
+        Ok(Self::of(
+            series,
+            noise,
+            frame,
+            Compressed::new(check_span(series, frame.span_s)?, noise, frame)?.slim(),
+        ))
     }
 
-    pub(super) fn of_fit(series: &Series, fit: &PulsarFit, pairs: usize, keep_red: bool) -> Self {
-        let (root, value) = fit.root(pairs, keep_red);
-        let freedom = series.toas.len().saturating_sub(fit.design.len() + root.nrows()) as f64;
+    pub(super) fn of(series: &Series, noise: &NoiseModel, frame: Frame, compressed: Compressed) -> Self {
+        let red = noise
+            .processes()
+            .find(|(term, process)| process.role == Role::Red && term.selection.dataset.is_none());
+        let kept_s = red.filter(|_| frame.keep_red).map(|(_, red)| {
+            deviations_s(
+                red.law,
+                red.pairs_over(frame.span_s, series.span_s()).min(frame.pairs),
+                frame.span_s,
+            )
+        });
+        Self { frame, compressed, kept_s: kept_s.unwrap_or_default() }
+    }
+
+    pub(super) fn compressed(&self) -> &Compressed {
+        &self.compressed
+    }
+
+    /// For each process whose units are in doubt: its place among the noise's, and what ln L gains in the others.
+    pub(crate) fn gains(&self) -> Vec<(usize, f64)> {
+        let value = |other| self.compressed.fit(|place| Some(place) == other).log_likelihood(&self.kept_s);
+        let (doubts, mut base) = (self.compressed.doubts.iter(), None);
+        doubts
+            .map(|&(place, ..)| (place, value(Some(place)) - *base.get_or_insert_with(|| value(None))))
+            .collect()
+    }
+
+    /// With each process in doubt taken in its other units if `is_other` says so of its place.
+    pub(crate) fn finish(&self, series: &Series, is_other: impl Fn(usize) -> bool) -> Measured {
+        let (Self { frame, compressed, .. }, toas) = (self, series.toas.len());
+        let (root, value) = compressed.fit(is_other).root(frame.pairs);
+        let freedom = toas.saturating_sub(compressed.parameters());
+        let (waves, data) = root.split_at_col(2 * frame.pairs);
+        let slow = super::pulsar::marginalise(waves, &self.kept_s, data).1.squared_norm_l2();
         let statistics = Statistics {
             name: series.name.clone(),
             position: series.position,
-            toas: series.toas.len(),
-            span_s: fit.span_s,
-            pairs,
-            redundant: fit.redundant,
+            toas,
+            span_s: frame.span_s,
+            pairs: frame.pairs,
+            redundant: series.design.columns.len() - compressed.parameters(),
             root: linalg::entries(root.as_ref()),
         };
-        Self { statistics, rest: ChiSquared { value, freedom }, temponest: None }
+        let rest = ChiSquared { value, freedom: freedom.saturating_sub(root.nrows()) as f64 };
+        Measured { statistics, rest, whole: ChiSquared { value: value + slow, freedom: freedom as f64 } }
     }
+}
 
+impl Measured {
     /// Of `rows`, a whitened [F | r] with all else marginalised, that stand for `free` TOAs.
     #[cfg(feature = "python")]
     pub(crate) fn of_rows(series: &Series, span_s: f64, rows: MatRef<f64>, free: usize) -> Result<Self> {
@@ -89,27 +123,20 @@ impl Measured {
             root: linalg::entries(root.as_ref()),
         };
         let rest = ChiSquared { value, freedom: free.saturating_sub(root.nrows()) as f64 };
-        Ok(Self { statistics, rest, temponest: None })
-    }
-
-    pub(crate) fn temponest_gain(&self) -> f64 {
-        self.temponest.as_ref().map_or(0.0, |(_, gain)| *gain)
-    }
-
-    pub(crate) fn in_temponest_units(mut self) -> Self {
-        self.temponest.take().map_or(self, |(other, _)| *other)
+        Ok(Self { statistics, rest, whole: rest })
     }
 }
 
 impl Statistics {
-    /// Whether the timing model leaves anything of the TOAs.
+    /// Whether the timing model leaves anything of the TOAs but rounding, as it does not of a few days'.
     pub(crate) fn is_informative(&self) -> bool {
-        !self.root.is_empty()
+        self.rows().subcols(0, 2 * self.pairs).norm_max() > LEAST_ROOT
     }
 
     /// S and z.
     pub(crate) fn squared(&self) -> (Mat<f64>, Vec<f64>) {
-        let (r, x) = self.rows().split_at_col(2 * self.pairs);
+        let rows = self.rows().subrows(0, if self.is_informative() { self.rows().nrows() } else { 0 });
+        let (r, x) = rows.split_at_col(2 * self.pairs);
         (linalg::gram(r.transpose()), linalg::apply(r.transpose(), &linalg::entries(x)))
     }
 
@@ -155,31 +182,11 @@ impl Statistics {
     }
 }
 
-fn check_span(series: &Series, span_s: f64) -> Result<()> {
+pub(crate) fn check_span(series: &Series, span_s: f64) -> Result<&Series> {
     // A span that was rounded on its way here will do.
     if span_s.is_finite() && span_s > 0.0 && span_s >= series.span_s() - DAY_S {
-        return Ok(());
+        return Ok(series);
     }
     let fault = format!("but the TOAs of {} span {} s", series.name, series.span_s());
     Err(Error::value("span_s", span_s, &fault, "give the whole array's span, in seconds"))
-}
-
-/// The times of the array's first and last TOAs.
-pub(crate) fn extent(series: &[Series]) -> Result<(Mjd, Mjd)> {
-    let ends = || series.iter().flat_map(|series| series.toas.first().into_iter().chain(series.toas.last()));
-    match ends().map(|toa| toa.mjd).min().zip(ends().map(|toa| toa.mjd).max()) {
-        Some((first, last)) if first < last => Ok((first, last)),
-        Some((only, _)) => {
-            Err(Error::invalid(format!("every TOA is at MJD {only}"), "give TOAs that span some time"))
-        }
-        None => Err(Error::invalid(
-            "no TOA is left to process",
-            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only and --exclude",
-        )),
-    }
-}
-
-/// T: the time from the array's first TOA to its last.
-pub(crate) fn span_s(series: &[Series]) -> Result<f64> {
-    extent(series).map(|(first, last)| last.days_since(first) * DAY_S)
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Name;
+use crate::limits::STEP_CHANNELS;
 
 /// An epoch is summed in this many equal slices of time, which date a step within it.
 pub(crate) const SLICES: usize = 10;
@@ -14,7 +15,22 @@ pub(crate) struct Channel {
     pub(crate) backend: Option<Name>,
 }
 
-/// The generalised least-squares sums of some TOAs of one pulsar and channel.
+/// An octave of radio frequency, counted from 1 GHz.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Octave(u16);
+
+impl Octave {
+    /// TOAs with no frequency have one of their own, and so do those at an infinite one.
+    #[inline]
+    pub(crate) fn of(freq_mhz: f64) -> Self {
+        Self(((freq_mhz * 1e-3).abs().to_bits() >> 52) as u16)
+    }
+}
+
+/// A slice, with the cell that it belongs to and its number in the epoch.
+pub(crate) type Filed = ((Channel, Octave), u8, Slice);
+
+/// The generalised least-squares sums of some TOAs of one pulsar, channel and octave.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Slice {
     /// The MJDs of the first and the last.
@@ -24,6 +40,8 @@ pub(crate) struct Slice {
 }
 
 impl Slice {
+    const EMPTY: Self = Self { span: [f64::INFINITY, f64::NEG_INFINITY], sums: [0.0; 5] };
+
     pub(super) fn merged(self, other: Self) -> Self {
         Self {
             span: [self.span[0].min(other.span[0]), self.span[1].max(other.span[1])],
@@ -60,13 +78,13 @@ impl Slice {
     }
 }
 
-/// The mean of one pulsar and channel in one epoch.
+/// The mean of one pulsar, channel and octave in one epoch.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Cell {
     pub(super) epoch: i64,
     pub(super) channel: Channel,
     pub(super) mean: Slice,
-    /// What the mean is made of. They are kept for one epoch more.
+    /// What the mean is made of. They are kept for one epoch more, or while a step may rest on them.
     pub(super) slices: Vec<Slice>,
     /// The power laws' covariance with itself, with the cell before it, and so on back. Empty until it is needed.
     #[serde(skip)]
@@ -85,8 +103,34 @@ impl Cell {
         Self { channel: self.channel.clone(), slices: Vec::new(), covariances_s2: Vec::new(), ..*self }
     }
 
+    /// The greatest χ² of a change between two of its slices, under white noise alone. Its mean may hide one.
+    pub(super) fn contrast(&self) -> f64 {
+        let splits = (1..self.slices.len()).map(|place| {
+            let (early, late) = self.slices.split_at(place);
+            let [early, late] =
+                [early, late].map(|part| part.iter().copied().fold(Slice::EMPTY, Slice::merged));
+            (early.residual_s() - late.residual_s()).powi(2) / (early.variance_s2() + late.variance_s2())
+        });
+        splits.fold(0.0, f64::max)
+    }
+
     /// A cell for each of its slices.
     pub(super) fn split(&self) -> impl Iterator<Item = Self> {
         self.slices.iter().filter_map(|&slice| Self::new(self.epoch, self.channel.clone(), vec![slice]))
     }
+}
+
+/// One pulsar's cells of one epoch, in time order. Slices with the same number are merged.
+pub(super) fn cells(epoch: i64, mut slices: Vec<Filed>) -> Vec<Cell> {
+    slices.sort_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
+    let cell = |own: &[Filed]| {
+        let parts = own.chunk_by(|a, b| a.1 == b.1);
+        let merged = parts.filter_map(|same| same.iter().map(|(.., slice)| *slice).reduce(Slice::merged));
+        Cell::new(epoch, own[0].0.0.clone(), merged.collect())
+    };
+    let mut cells: Vec<_> = slices.chunk_by(|a, b| a.0 == b.0).filter_map(cell).collect();
+    cells.sort_by(|a, b| a.mean.variance_s2().total_cmp(&b.mean.variance_s2()));
+    cells.truncate(STEP_CHANNELS);
+    cells.sort_by(|a, b| a.mean.mjd().total_cmp(&b.mean.mjd()));
+    cells
 }

@@ -1,6 +1,4 @@
-//! Each cause, fitted to the surprises.
-
-use std::collections::{BTreeMap, BTreeSet};
+//! One cause, fitted to the surprises at each time when it may have begun.
 
 use nalgebra::{Matrix3, Vector3};
 
@@ -21,107 +19,146 @@ const VAGUE: f64 = 9.0;
 const BEYOND_CHANCE: f64 = 3.0;
 /// The share of the probability that the dates of an onset leave out, on each side.
 const OUTSIDE: f64 = 0.025;
+/// What one pulsar pays in χ² for a search among onsets, beyond what a shared cause does: there are many pulsars.
+const ALONE: f64 = 4.0;
+/// The onsets tried in an epoch.
+const ONSETS: f64 = 60.0;
 
-/// What one pulsar says of a cause: pᵀC⁻¹p and pᵀC⁻¹e, for each onset.
-struct Witness {
+/// What one pulsar says of a cause.
+#[derive(Clone)]
+pub(super) struct Witness {
+    /// Its place among the forecasts.
+    pub(super) place: usize,
     direction: Vector3<f64>,
+    /// pᵀC⁻¹p and pᵀC⁻¹e, for each onset.
     sums: Vec<[f64; 2]>,
 }
 
 /// The normal equations of a cause. One with a single amplitude uses their first entries.
 #[derive(Clone, Copy, Default)]
-struct Normal(Matrix3<f64>, Vector3<f64>);
+pub(super) struct Normal(Matrix3<f64>, Vector3<f64>);
 
 /// A cause fitted at one onset.
 #[derive(Clone, Copy)]
 pub(super) struct Fit {
-    chi_squared: f64,
+    pub(super) chi_squared: f64,
     /// The amplitude, or the length of the three.
     pub(super) size_s: Estimate,
     pub(super) amplitudes_s: Vector3<f64>,
+    /// Of the amplitudes. One with a single amplitude has only the first entry.
+    pub(super) covariance_s2: Matrix3<f64>,
 }
 
-/// A cause that counts, at its best onset.
-pub(super) struct Suspect<'a> {
-    pub(super) cause: &'a Cause,
-    pub(super) sigma_squared: f64,
-    pub(super) fit: Fit,
-}
-
-/// The witnesses of each cause, the widest kinds first.
+#[derive(Clone)]
 pub(super) struct Evidence {
-    onsets: usize,
-    causes: BTreeMap<Cause, Vec<Witness>>,
+    pub(super) cause: Cause,
+    pub(super) witnesses: Vec<Witness>,
+    /// Each onset's MJD, and the days up to it that it stands for.
+    onsets: Vec<[f64; 2]>,
 }
 
 impl Evidence {
-    /// For steps that begin at each of `onsets_mjd`.
-    pub(super) fn new(forecasts: &[Forecast], onsets_mjd: &[f64]) -> Self {
-        let mut causes: BTreeMap<Cause, Vec<Witness>> = BTreeMap::new();
-        for forecast in forecasts {
-            let mut note =
-                |cause, direction, sums| causes.entry(cause).or_default().push(Witness { direction, sums });
-            let whole = weigh(forecast, &Cause::Clock, onsets_mjd);
-            let channels = forecast.cells.iter().flat_map(|cell| Cause::of(&cell.channel));
-            for cause in channels.collect::<BTreeSet<_>>() {
-                let sums = weigh(forecast, &cause, onsets_mjd);
-                note(cause, Vector3::x(), sums);
-            }
-            note(Cause::Clock, Vector3::x(), whole.clone());
-            note(Cause::Ephemeris, forecast.direction.into(), whole.clone());
-            note(Cause::Pulsar(forecast.pulsar.clone()), Vector3::x(), whole);
-        }
-        Self { onsets: onsets_mjd.len(), causes }
+    /// For a step at one time.
+    pub(super) fn at(cause: &Cause, forecasts: &[Forecast], onset_mjd: f64) -> Self {
+        Self::new(cause, forecasts, vec![[onset_mjd, 1.0]])
     }
 
-    /// The fit of `cause` at each onset.
-    pub(super) fn fits<'a>(&'a self, cause: &'a Cause) -> impl Iterator<Item = Option<Fit>> + 'a {
-        let witnesses = self.causes.get(cause).map_or(&[][..], Vec::as_slice);
-        (0..self.onsets).map(move |onset| Normal::of(witnesses, onset).solve(cause))
+    /// For a step at any time since the cells that the predictions rest on. One onset is the start of an epoch.
+    pub(super) fn dated(cause: &Cause, forecasts: &[Forecast], (start_mjd, epoch_days): (f64, f64)) -> Self {
+        let pitch_days = epoch_days / ONSETS;
+        let touched = forecasts.iter().flat_map(|forecast| {
+            forecast.kept().filter(|(_, cell)| cause.touches(&forecast.pulsar, &cell.channel))
+        });
+        let first = touched.fold(start_mjd, |first, (_, cell)| first.min(cell.mean.span[0]));
+        let since = forecasts.iter().filter_map(|forecast| forecast.last_before(cause)).reduce(f64::max);
+        let since = since.unwrap_or(start_mjd - epoch_days).min(start_mjd);
+        let lowest = ((first.max(since + pitch_days) - start_mjd) / pitch_days).floor().min(0.0) as i64;
+        let mut onsets: Vec<_> = (lowest..ONSETS as i64)
+            .map(|place| [start_mjd + place as f64 * pitch_days, pitch_days])
+            .collect();
+        onsets[0][1] = pitch_days.max(onsets[0][0] - since);
+        Self::new(cause, forecasts, onsets)
     }
 
-    /// The σ² of `cause` at its best onset, whether it counts or not.
-    pub(super) fn at_best(&self, cause: &Cause) -> f64 {
-        significance(cause, self.fits(cause).flatten().map(|fit| fit.chi_squared).fold(0.0, f64::max))
-    }
-
-    /// The σ² of its likelihood averaged over the onsets, which pays for the search among them.
-    pub(super) fn undated(&self, cause: &Cause) -> f64 {
-        let each: Vec<_> = self.fits(cause).map(|fit| fit.map_or(0.0, |fit| fit.chi_squared)).collect();
-        let best = each.iter().copied().fold(0.0, f64::max);
-        let total: f64 = each.iter().map(|chi_squared| ((chi_squared - best) / 2.0).exp()).sum();
-        significance(cause, best + 2.0 * (total / self.onsets as f64).ln())
-    }
-
-    /// The causes that count and pass `least` in σ², the best first. Of equals the widest comes first.
-    pub(super) fn suspects(&self, least: f64) -> Vec<Suspect<'_>> {
-        let suspect = |(cause, witnesses): (_, &Vec<Witness>)| {
-            let fits = self.fits(cause).enumerate().filter_map(|(onset, fit)| Some((onset, fit?)));
-            let (onset, fit) = fits.reduce(|a, b| if b.1.chi_squared > a.1.chi_squared { b } else { a })?;
-            let sigma_squared = (fit.chi_squared >= least).then(|| significance(cause, fit.chi_squared))?;
-            let all = Normal::of(witnesses, onset);
-            let survives = |witness: &Witness| {
-                let own = witness.normal(onset);
-                Normal(all.0 - own.0, all.1 - own.1).solve(cause).is_some_and(|rest| {
-                    rest.amplitudes_s.dot(&fit.amplitudes_s) > 0.0
-                        && significance(cause, rest.chi_squared) >= WITHOUT_ONE
-                })
+    fn new(cause: &Cause, forecasts: &[Forecast], onsets: Vec<[f64; 2]>) -> Self {
+        let witness = |(place, forecast): (usize, &Forecast)| {
+            forecast.kept().find(|(_, cell)| cause.touches(&forecast.pulsar, &cell.channel))?;
+            // Most onsets give the pattern of the one before.
+            let (mut pattern, mut sums) = (vec![0.0; forecast.cells.len()], [0.0; 2]);
+            let at = |&[onset, _]: &[f64; 2]| {
+                let entries = pattern.iter_mut().zip(forecast.pattern(cause, onset));
+                if entries.filter(|(old, new)| **old != *new).map(|(old, new)| *old = new).count() > 0 {
+                    sums = forecast.weigh(&pattern);
+                }
+                sums
             };
-            let counts = || matches!(cause, Cause::Pulsar(_)) || witnesses.iter().all(survives);
-            (sigma_squared >= least && counts()).then_some(Suspect { cause, sigma_squared, fit })
+            Some(Witness {
+                place,
+                direction: direction(cause, forecast),
+                sums: onsets.iter().map(at).collect(),
+            })
         };
-        let mut suspects: Vec<_> = self.causes.iter().filter_map(suspect).collect();
-        suspects.sort_by(|a, b| b.sigma_squared.total_cmp(&a.sigma_squared));
-        suspects
+        Self {
+            cause: cause.clone(),
+            witnesses: forecasts.iter().enumerate().filter_map(witness).collect(),
+            onsets,
+        }
+    }
+
+    pub(super) fn onset_mjd(&self, onset: usize) -> f64 {
+        self.onsets[onset][0]
+    }
+
+    /// The MJD of the last onset that moves the same slices as this one.
+    pub(super) fn latest_like(&self, onset: usize) -> f64 {
+        let is_like = |later: &usize| self.witnesses.iter().all(|one| one.sums[*later] == one.sums[onset]);
+        self.onset_mjd((onset..self.onsets.len()).take_while(is_like).last().unwrap_or(onset))
+    }
+
+    fn normal(&self, onset: usize) -> Normal {
+        self.witnesses.iter().map(|witness| witness.normal(onset)).sum()
+    }
+
+    pub(super) fn fit(&self, onset: usize) -> Option<Fit> {
+        self.normal(onset).solve(&self.cause)
+    }
+
+    fn fits(&self) -> impl Iterator<Item = (usize, Fit)> {
+        (0..self.onsets.len()).filter_map(|onset| Some((onset, self.fit(onset)?)))
+    }
+
+    /// The best onset, which of equals is the earliest.
+    pub(super) fn best(&self) -> Option<(usize, Fit)> {
+        self.fits().reduce(|a, b| if b.1.chi_squared > a.1.chi_squared { b } else { a })
+    }
+
+    /// The χ² of a step at `start_mjd`, or else that of the likelihood averaged over the onsets, which pays for the
+    /// search among them: whichever is greater.
+    pub(super) fn strength(&self, start_mjd: f64) -> f64 {
+        let each: Vec<_> =
+            (0..self.onsets.len()).map(|onset| self.fit(onset).map_or(0.0, |fit| fit.chi_squared)).collect();
+        let (best, all_days) =
+            (each.iter().copied().fold(0.0, f64::max), self.onsets.iter().map(|[_, days]| days).sum::<f64>());
+        let terms = each.iter().zip(&self.onsets).map(|(own, [_, days])| days * ((own - best) / 2.0).exp());
+        let at_start =
+            self.onsets.iter().position(|[mjd, _]| *mjd == start_mjd).map_or(0.0, |onset| each[onset]);
+        let price = if self.witnesses.len() == 1 { ALONE } else { 0.0 };
+        at_start.max(best + 2.0 * (terms.sum::<f64>() / all_days).ln() - price)
+    }
+
+    /// Whether it keeps 2σ, and its sign, whichever one pulsar is left out.
+    pub(super) fn needs_no_one_pulsar(&self, onset: usize, fit: &Fit) -> bool {
+        let all = self.normal(onset);
+        self.witnesses
+            .iter()
+            .all(|witness| all.less(witness.normal(onset)).along(&self.cause, fit) >= WITHOUT_ONE)
     }
 
     /// The χ² per degree of freedom of the pulsars' own sizes about `fit`, or 1 where chance explains it.
-    ///
-    /// It is large where they did not all step alike, as when two steps coincide.
-    fn misfit(&self, cause: &Cause, onset: usize, fit: &Fit) -> f64 {
-        let sums = self.causes[cause].iter().map(|witness| witness.sums[onset]);
+    pub(super) fn misfit(&self, onset: usize, fit: &Fit) -> f64 {
+        let sums = self.witnesses.iter().map(|witness| witness.sums[onset]);
         let own = sums.filter(|[information, _]| *information > 0.0).map(|[a, b]| b * b / a);
-        let freedom = own.clone().count() as f64 - if *cause == Cause::Ephemeris { 3.0 } else { 1.0 };
+        let freedom = own.clone().count() as f64 - if self.cause == Cause::Ephemeris { 3.0 } else { 1.0 };
         let left = own.sum::<f64>() - fit.chi_squared;
         if freedom > 0.0 && left > freedom + BEYOND_CHANCE * (2.0 * freedom).sqrt() {
             left / freedom
@@ -130,15 +167,13 @@ impl Evidence {
         }
     }
 
-    /// The size of `cause`, averaged over the onsets by their likelihoods, and the first and last likely onset.
+    /// The size, averaged over the onsets by their likelihoods, and the MJDs between which it began.
     ///
     /// The amplitudes are those at the best onset.
-    pub(super) fn size(&self, cause: &Cause) -> Option<(Fit, [usize; 2])> {
-        let mut fits: Vec<_> =
-            self.fits(cause).enumerate().filter_map(|(onset, fit)| Some((onset, fit?))).collect();
-        let &(onset, top) = fits.iter().max_by(|a, b| a.1.chi_squared.total_cmp(&b.1.chi_squared))?;
-        let misfit = self.misfit(cause, onset, &top);
-        let best = top.chi_squared / misfit;
+    pub(super) fn size(&self) -> Option<(Fit, [f64; 2])> {
+        let (onset, top) = self.best()?;
+        let misfit = self.misfit(onset, &top);
+        let (mut fits, best): (Vec<_>, _) = (self.fits().collect(), top.chi_squared / misfit);
         for (_, fit) in &mut fits {
             fit.chi_squared /= misfit;
             fit.size_s.error *= misfit.sqrt();
@@ -146,83 +181,95 @@ impl Evidence {
         let likely = fits.iter().filter(|(_, fit)| fit.chi_squared >= best - AS_GOOD);
         let least_error = likely.map(|(_, fit)| fit.size_s.error).reduce(f64::min)?;
         fits.retain(|(_, fit)| fit.size_s.error <= VAGUE.sqrt() * least_error);
-        let weights: Vec<_> = fits.iter().map(|(_, fit)| ((fit.chi_squared - best) / 2.0).exp()).collect();
-        let total: f64 = weights.iter().sum();
+
+        let weight =
+            |(onset, fit): &(usize, Fit)| self.onsets[*onset][1] * ((fit.chi_squared - best) / 2.0).exp();
+        let total: f64 = fits.iter().map(weight).sum();
         let mean = |of: &dyn Fn(Estimate) -> f64| {
-            fits.iter().zip(&weights).map(|((_, fit), weight)| weight * of(fit.size_s)).sum::<f64>() / total
+            fits.iter().map(|one| weight(one) * of(one.1.size_s)).sum::<f64>() / total
         };
         let value = mean(&|size| size.value);
         let error = mean(&|size| size.error.powi(2) + (size.value - value).powi(2)).sqrt();
-        let onset_at = |share: f64| {
+        let reached = |share: f64| {
             let mut passed = 0.0;
-            let place = weights.iter().position(|weight| {
-                passed += weight;
+            let (onset, _) = fits.iter().find(|one| {
+                passed += weight(one);
                 passed >= share * total
-            });
-            Some(fits[place?].0)
+            })?;
+            Some(self.onsets[*onset])
         };
-        Some((
-            Fit { size_s: Estimate { value, error }, ..top },
-            [onset_at(OUTSIDE)?, onset_at(1.0 - OUTSIDE)?],
-        ))
+        let ([first, days], [last, _]) = (reached(OUTSIDE)?, reached(1.0 - OUTSIDE)?);
+        let pitch_days = self.onsets.last()?[1];
+        Some((Fit { size_s: Estimate { value, error }, ..top }, [first - days, last + pitch_days]))
     }
 }
 
-/// What one pulsar says of `cause` at each onset. Most onsets give the pattern of the one before.
-fn weigh(forecast: &Forecast, cause: &Cause, onsets_mjd: &[f64]) -> Vec<[f64; 2]> {
-    let touched: Vec<_> =
-        forecast.cells.iter().map(|cell| cause.touches(&forecast.pulsar, &cell.channel)).collect();
-    let (mut pattern, mut sums) = (vec![0.0; touched.len()], [0.0; 2]);
-    let at = |&onset: &f64| {
-        let mut moved = false;
-        for ((entry, cell), &touched) in pattern.iter_mut().zip(&forecast.cells).zip(&touched) {
-            let share = if touched { cell.mean.share_after(onset) } else { 0.0 };
-            moved |= std::mem::replace(entry, share) != share;
-        }
-        if moved {
-            sums = forecast.weigh(&pattern);
-        }
-        sums
-    };
-    onsets_mjd.iter().map(at).collect()
+/// How a pulsar sees the amplitudes of `cause`.
+pub(super) fn direction(cause: &Cause, forecast: &Forecast) -> Vector3<f64> {
+    if *cause == Cause::Ephemeris { forecast.direction.into() } else { Vector3::x() }
 }
 
 impl Witness {
-    fn normal(&self, onset: usize) -> Normal {
+    pub(super) fn normal(&self, onset: usize) -> Normal {
+        Normal::new(self.direction, self.sums[onset])
+    }
+
+    /// What its χ² loses by a step of these amplitudes.
+    pub(super) fn explained(&self, onset: usize, fit: &Fit) -> f64 {
+        let (size_s, [information, projection]) = (self.direction.dot(&fit.amplitudes_s), self.sums[onset]);
+        size_s * (2.0 * projection - size_s * information)
+    }
+
+    /// Its own size over the error of that.
+    pub(super) fn sigma(&self, onset: usize) -> f64 {
         let [information, projection] = self.sums[onset];
-        Normal(self.direction * self.direction.transpose() * information, self.direction * projection)
+        if information > 0.0 { projection / information.sqrt() } else { 0.0 }
+    }
+}
+
+impl std::iter::Sum for Normal {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |all, own| Self(all.0 + own.0, all.1 + own.1))
     }
 }
 
 impl Normal {
-    fn of(witnesses: &[Witness], onset: usize) -> Self {
-        let each = witnesses.iter().map(|witness| witness.normal(onset));
-        each.fold(Self::default(), |all, own| Self(all.0 + own.0, all.1 + own.1))
+    pub(super) fn new(direction: Vector3<f64>, [information, projection]: [f64; 2]) -> Self {
+        Self(direction * direction.transpose() * information, direction * projection)
     }
 
-    fn solve(&self, cause: &Cause) -> Option<Fit> {
+    fn less(self, part: Self) -> Self {
+        Self(self.0 - part.0, self.1 - part.1)
+    }
+
+    /// Its σ², if it has the sign of `fit`, and else none.
+    pub(super) fn along(&self, cause: &Cause, fit: &Fit) -> f64 {
+        let own = self.solve(cause).filter(|own| own.amplitudes_s.dot(&fit.amplitudes_s) > 0.0);
+        own.map_or(0.0, |own| significance(cause, own.chi_squared))
+    }
+
+    pub(super) fn solve(&self, cause: &Cause) -> Option<Fit> {
         let Self(information, projection) = self;
-        let (amplitudes_s, value, variance) = if *cause == Cause::Ephemeris {
+        let (covariance_s2, along) = if *cause == Cause::Ephemeris {
             let scaled =
                 Some(information / information.trace()).filter(|scaled| scaled.determinant() > FLAT)?;
             let covariance = scaled.try_inverse()? / information.trace();
-            let vector = covariance * projection;
-            let along = vector.try_normalize(0.0)?;
-            (vector, vector.norm(), along.dot(&(covariance * along)))
+            (covariance, (covariance * projection).try_normalize(0.0)?)
         } else {
-            let variance = information[(0, 0)].recip();
-            (projection * variance, projection.x * variance, variance)
+            (Matrix3::from_diagonal(&(Vector3::x() / information[(0, 0)])), Vector3::x())
         };
+        let (amplitudes_s, variance) = (covariance_s2 * projection, along.dot(&(covariance_s2 * along)));
         let fit = Fit {
             chi_squared: amplitudes_s.dot(projection),
-            size_s: Estimate { value, error: variance.sqrt() },
+            size_s: Estimate { value: amplitudes_s.dot(&along), error: variance.sqrt() },
             amplitudes_s,
+            covariance_s2,
         };
         (variance > 0.0 && variance.is_finite() && fit.chi_squared.is_finite()).then_some(fit)
     }
 }
 
 /// A χ² of `cause` as a Gaussian's σ².
-fn significance(cause: &Cause, chi_squared: f64) -> f64 {
+pub(super) fn significance(cause: &Cause, chi_squared: f64) -> f64 {
     if *cause == Cause::Ephemeris { sigma_squared_of_three(chi_squared) } else { chi_squared }
 }

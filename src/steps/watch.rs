@@ -1,31 +1,29 @@
 //! The watch, carried from one epoch to the next.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::slice::from_ref;
 
-use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
-use super::cell::{Cell, Channel, Slice};
-use super::evidence::{AS_GOOD, Evidence, Suspect};
-use super::forecast::{Allowance, Forecast, PRIOR_S};
-use super::spectra::{Law, Spectra};
-use super::{Cause, Step};
+use super::cell::{Cell, Filed, cells};
+use super::evidence::{Evidence, significance};
+use super::forecast::{Allowance, Forecast};
+use super::history::History;
+use super::inquiry::{Doubt, Inquiry, Scene, Verdict};
+use super::spectra::Law;
+use super::track::Track;
+use super::wander::Agreement;
+use super::{Cause, Findings};
 use crate::Name;
-use crate::coupling::{Estimate, LIGHT_SPEED_M_S};
-use crate::limits::{STEP_CELLS, STEP_CHANNELS, STEP_EPOCHS};
 use crate::sky::Direction;
 use crate::time::Mjd;
 
-/// A pulsar is predicted once it has this many earlier epochs in the window.
-const FEWEST_EPOCHS: usize = 6;
-/// The first look at an epoch, and three more.
-const LOOKS: usize = 4;
-/// Cells that reach this share of the threshold are looked at slice by slice.
-const HINT: f64 = 0.7;
-/// The onsets tried in each of two epochs.
-const ONSETS: usize = 60;
-/// A step's free offsets have a prior of at least this many times its size.
-const FREEDOM: f64 = 10.0;
+/// Cells that reach this share of the threshold's σ² are looked at slice by slice.
+const HINT: f64 = 0.49;
+/// A doubt is settled after this share of the window, or after this many epochs if that is longer.
+const PATIENCE: (f64, i64) = (0.25, 3);
+/// Where the window has this many outliers, and they are this share of its cells, two can agree by chance.
+const HEAVY_TAILS: (usize, f64) = (2, 3e-3);
 
 /// What the watch is told.
 #[derive(Clone, Copy, Debug)]
@@ -41,16 +39,7 @@ pub(crate) struct Sighting<'a> {
     pub(crate) pulsar: Name,
     pub(crate) position: Direction,
     pub(crate) laws: &'a [Law],
-    /// Each with its channel and its number in the epoch. Those with the same are merged.
-    pub(crate) slices: Vec<(Channel, u8, Slice)>,
-}
-
-/// One pulsar's cells in the window, oldest first.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Track {
-    cells: Vec<Cell>,
-    #[serde(skip)]
-    spectra: Option<Spectra>,
+    pub(crate) slices: Vec<Filed>,
 }
 
 /// All that later epochs need of earlier ones. It forgets whatever has left the window.
@@ -58,166 +47,178 @@ struct Track {
 pub(crate) struct Watch {
     tracks: BTreeMap<Name, Track>,
     allowances: Vec<Allowance>,
-}
-
-/// The epoch being looked at, and the pulsars in it that can be predicted.
-struct Scene {
-    epoch: i64,
-    start_mjd: Mjd,
-    rules: Rules,
-    pulsars: Vec<(Name, [f64; 3])>,
+    doubts: Vec<Doubt>,
+    history: History,
+    agreement: Agreement,
+    /// Each epoch, with how many cells were predicted in it and how many days were outliers.
+    tally: Vec<(i64, usize, usize)>,
 }
 
 impl Watch {
-    /// Moves through `epoch`, and gives its steps and the clock's fit, significant or not.
+    /// Moves through `epoch`.
     pub(crate) fn advance(
         &mut self,
         (epoch, start_mjd): (i64, Mjd),
         sightings: Vec<Sighting>,
         rules: Rules,
-    ) -> (Vec<Step>, Option<Estimate>) {
-        self.forget(epoch, start_mjd.days(), rules);
-        let mut scene = Scene { epoch, start_mjd, rules, pulsars: Vec::new() };
+    ) -> Findings {
+        let start = (epoch, start_mjd.days());
+        self.forget(start, rules);
+        let (hint, mut hinted, mut unwatched) = (HINT * rules.sigma.powi(2), BTreeSet::new(), Vec::new());
         for Sighting { pulsar, position, laws, slices } in sightings {
-            let track = self.tracks.entry(pulsar.clone()).or_default();
-            let has_past = track.epochs().count() >= FEWEST_EPOCHS;
-            track.cells.extend(cells(epoch, slices));
-            if has_past {
-                let spectra = track.spectra.get_or_insert_with(|| Spectra::new(laws, rules.noise_span_s));
-                spectra.complete(&mut track.cells);
-                scene.pulsars.push((pulsar, position.vector()));
+            let (track, cells) = (self.tracks.entry(pulsar.clone()).or_default(), cells(epoch, slices));
+            if cells.iter().any(|cell| cell.contrast() > rules.sigma.powi(2)) {
+                hinted.insert(Cause::Pulsar(pulsar.clone()));
             }
+            unwatched.extend(track.extend(cells, position.vector(), laws).then_some(pulsar));
         }
-        let (mut steps, mut clock) = (Vec::new(), None);
-        for look in 0..LOOKS {
-            let forecasts = self.forecasts(&scene, false);
-            let evidence = Evidence::new(&forecasts, &[f64::NEG_INFINITY]);
-            if look == 0 {
-                clock = evidence.fits(&Cause::Clock).flatten().next().map(|fit| fit.size_s);
-            }
-            let Some(step) = self.find(&scene, &forecasts, &evidence, &steps) else { break };
-            let variance_s2 = PRIOR_S.max(FREEDOM * step.step_s.value.abs()).powi(2);
-            self.allowances.push(Allowance { epoch, cause: step.cause.clone(), variance_s2 });
-            steps.push(step);
+        let (mut forecasts, early): (Vec<_>, Vec<_>) = (self.forecast_cells(epoch, epoch, rules).into_iter())
+            .partition(|forecast| self.tracks[&forecast.pulsar].is_predictable());
+        // Only while most are new: else one newcomer's errors, which nothing has yet tested, would pass for wander.
+        let (is_early, mut is_changed) = (early.len() > forecasts.len(), false);
+        let mut fits = fit_causes(&forecasts);
+        let clock_step_s = fits.first().and_then(|clock| clock.fit(0)).map(|fit| fit.size_s);
+        let (predicted, mut findings) =
+            (forecasts.iter().map(|own| own.cells.len()).sum(), Findings::default());
+
+        hinted.extend(self.hinted(&forecasts, &fits, hint));
+        if !hinted.is_empty() {
+            let verdict = self.inquire((epoch, start_mjd), &hinted, rules);
+            is_changed = !(verdict.allowances.is_empty() && verdict.discarded.is_empty());
+            is_changed |= !(self.doubts.is_empty() && verdict.doubts.is_empty());
+            findings = self.heed(verdict);
         }
-        (steps, clock)
+        if is_changed || is_early {
+            forecasts = self.forecast_cells(epoch, epoch + 1, rules);
+            forecasts.retain(|forecast| is_early || self.tracks[&forecast.pulsar].is_predictable());
+            fits = fit_causes(&forecasts);
+        }
+        for evidence in &fits {
+            evidence.fit(0).into_iter().for_each(|fit| self.history.note(epoch, &evidence.cause, &fit));
+        }
+        let witnesses = fits.first().into_iter().flat_map(|clock| &clock.witnesses);
+        self.agreement.note(epoch, witnesses.map(|one| (forecasts[one.place].direction, one.sigma(0))));
+        let days: BTreeSet<_> =
+            findings.outliers.iter().map(|one| (&one.surprise.pulsar, one.surprise.mjd as i64)).collect();
+        self.tally.push((epoch, predicted, days.len()));
+        Findings { wander: self.agreement.wander(rules.sigma), unwatched, clock_step_s, ..findings }
     }
 
-    fn forget(&mut self, epoch: i64, start_mjd: f64, rules: Rules) {
-        self.allowances.retain(|step| (epoch - step.epoch - 1) as f64 * rules.epoch_days < rules.window_days);
-        self.tracks.retain(|_, track| {
-            let old = track.cells.partition_point(|cell| cell.mean.mjd() < start_mjd - rules.window_days);
-            let excess: usize = track.epochs().rev().skip(STEP_EPOCHS).map(<[Cell]>::len).sum();
-            track.cells.drain(..old.max(excess).max(track.cells.len().saturating_sub(STEP_CELLS)));
-            let stale = track.cells.iter_mut().rev().skip_while(|cell| cell.epoch >= epoch - 1);
-            stale.take_while(|cell| !cell.slices.is_empty()).for_each(|cell| cell.slices = Vec::new());
-            !track.cells.is_empty()
+    fn forget(&mut self, (epoch, start_mjd): (i64, f64), rules: Rules) {
+        let oldest = epoch - (rules.window_days / rules.epoch_days).ceil() as i64;
+        self.allowances.retain(|step| step.epoch >= oldest);
+        self.tally.retain(|(own, ..)| *own >= oldest);
+        self.history.forget_before(oldest);
+        self.agreement.forget_before(oldest);
+        for (pulsar, track) in &mut self.tracks {
+            track.forget(
+                start_mjd - rules.window_days,
+                first_sliced(&self.doubts, pulsar, (epoch, start_mjd), rules),
+            );
+        }
+    }
+
+    /// Predicts the cells of `epoch`. Those in doubt are left out, if they are before the epoch `until`.
+    fn forecast_cells(&mut self, epoch: i64, until: i64, rules: Rules) -> Vec<Forecast> {
+        let observed = self.tracks.iter_mut().filter(|(_, track)| track.reaches(epoch));
+        let forecasts = observed.filter_map(|(pulsar, track)| {
+            let in_doubt = |cell: &Cell| {
+                let covers = |doubt: &Doubt| {
+                    cell.mean.span[1] >= doubt.since_mjd && doubt.cause.touches(pulsar, &cell.channel)
+                };
+                cell.epoch < until && self.doubts.iter().any(covers)
+            };
+            track.forecast_cells((pulsar, epoch, rules.noise_span_s), &self.allowances, in_doubt)
         });
+        forecasts.collect()
     }
 
-    /// Predicts this epoch's cells; or, `finely`, the slices of this epoch and of the one before.
-    fn forecasts(&self, scene: &Scene, finely: bool) -> Vec<Forecast> {
-        let forecast = |(name, direction): &(Name, [f64; 3])| {
-            let Track { cells, spectra } = self.tracks.get(name)?;
-            let earlier = cells.partition_point(|cell| cell.epoch < scene.epoch - i64::from(finely));
-            if !finely {
-                return Forecast::new((name, *direction), cells, earlier, &self.allowances);
-            }
-            let slices = cells[earlier..].iter().flat_map(Cell::split);
-            let mut cells: Vec<_> = cells[..earlier].iter().cloned().chain(slices).collect();
-            spectra.as_ref()?.complete(&mut cells);
-            Forecast::new((name, *direction), &cells, earlier, &self.allowances)
+    /// The causes that are in doubt, or that whole cells hint at. A step that falls midway is only partly in those.
+    fn hinted(&self, forecasts: &[Forecast], fits: &[Evidence], hint: f64) -> BTreeSet<Cause> {
+        let is_hinted = |evidence: &&Evidence| {
+            evidence.fit(0).is_some_and(|fit| {
+                significance(&evidence.cause, fit.chi_squared) > hint
+                    && (!evidence.cause.is_shared() || evidence.needs_no_one_pulsar(0, &fit))
+            })
         };
-        scene.pulsars.iter().filter_map(forecast).collect()
+        let far_out = forecasts.iter().filter(|own| own.kept().any(|(row, _)| own.held_by(&[row]) > hint));
+        (fits.iter().filter(is_hinted).map(|evidence| evidence.cause.clone()))
+            .chain(far_out.map(|forecast| Cause::Pulsar(forecast.pulsar.clone())))
+            .chain(self.doubts.iter().map(|doubt| doubt.cause.clone()))
+            .collect()
     }
 
-    /// The best step other than those `found`.
-    ///
-    /// One that falls midway is only partly in whole cells. So where they hint at one, the slices are tried at each onset.
-    fn find(&self, scene: &Scene, forecasts: &[Forecast], coarse: &Evidence, found: &[Step]) -> Option<Step> {
-        let threshold = scene.rules.sigma.powi(2);
-        let hint = HINT.powi(2) * threshold;
-        let suspects = |evidence, least| {
-            let mut suspects = Evidence::suspects(evidence, least);
-            suspects.retain(|suspect| found.iter().all(|step| step.cause != *suspect.cause));
-            suspects
+    /// Looks at the latest slices of the pulsars that the `hinted` causes touch.
+    fn inquire(&mut self, (epoch, start_mjd): (i64, Mjd), hinted: &BTreeSet<Cause>, rules: Rules) -> Verdict {
+        let is_shared = hinted.iter().any(Cause::is_shared);
+        let concerned = |pulsar: &Name| is_shared || hinted.iter().any(|cause| cause.name() == Some(pulsar));
+        let forecasts: Vec<_> = (self.tracks.iter_mut())
+            .filter(|(pulsar, track)| concerned(pulsar) && track.is_predictable())
+            .filter_map(|(pulsar, track)| {
+                let first = first_sliced(&self.doubts, pulsar, (epoch, start_mjd.days()), rules);
+                track.reaches(first).then_some(())?;
+                track.forecast_slices((pulsar, first, rules.noise_span_s), &self.allowances)
+            })
+            .collect();
+        let (cells, outliers) = self.tally.iter().fold((0, 0), |sums, own| (sums.0 + own.1, sums.1 + own.2));
+        let is_heavy = outliers >= HEAVY_TAILS.0 && outliers as f64 >= HEAVY_TAILS.1 * cells as f64;
+        let scene = Scene {
+            epoch,
+            start_mjd,
+            epoch_days: rules.epoch_days,
+            threshold: rules.sigma.powi(2),
+            spared_days: 1 + usize::from(is_heavy),
+            is_wandering: self.agreement.has_begun(),
+            patience: epoch - PATIENCE.1.max((PATIENCE.0 * rules.window_days / rules.epoch_days) as i64),
+            history: &self.history,
+            doubts: &self.doubts,
         };
-        let of_cells = suspects(coarse, hint.min(threshold - AS_GOOD));
-        // One pulsar's few TOAs late in an epoch are too often an outlier, so a hint needs a cause that several share.
-        let is_shared = |suspect: &Suspect| !matches!(suspect.cause, Cause::Pulsar(_));
-        let is_hinted = of_cells.iter().any(|suspect| is_shared(suspect) && suspect.sigma_squared > hint);
-        let plain = of_cells.first().filter(|best| is_hinted || best.sigma_squared > threshold)?;
-        let pitch_days = scene.rules.epoch_days / ONSETS as f64;
-        let onset = |place: usize| scene.start_mjd.days() + (place as f64 - ONSETS as f64) * pitch_days;
-        let fine =
-            Evidence::new(&self.forecasts(scene, true), &(0..2 * ONSETS).map(onset).collect::<Vec<_>>());
-        let of_slices = suspects(&fine, threshold - AS_GOOD);
-        let dated = of_slices.first().filter(|best| best.sigma_squared > threshold);
+        let shared = if is_shared { shared_causes(&forecasts) } else { Vec::new() };
+        Inquiry::hold(scene, forecasts, shared)
+    }
 
-        let (best, rivals): (_, &[&[Suspect]]) = match dated {
-            // Whole cells name the cause, unless the slices rule it out.
-            _ if plain.sigma_squared > threshold
-                && dated.is_none_or(|best| best.sigma_squared - fine.at_best(plain.cause) <= AS_GOOD) =>
-            {
-                (plain, &[&of_cells, &of_slices])
-            }
-            Some(best)
-                if plain.sigma_squared > threshold
-                    || is_shared(best) && fine.undated(best.cause) > threshold =>
-            {
-                (best, &[&of_slices])
-            }
-            _ => return None,
-        };
-        let Suspect { cause, sigma_squared, fit } = *best;
-        let mut also = Vec::new();
-        for list in rivals {
-            for rival in
-                list.iter().take_while(|rival| rival.sigma_squared >= list[0].sigma_squared - AS_GOOD)
-            {
-                if rival.cause != cause && !also.contains(rival.cause) {
-                    also.push(rival.cause.clone());
-                }
+    /// Takes the outliers out of the tracks, and the cells that a step may have moved in part.
+    fn heed(&mut self, Verdict { findings, doubts, allowances, discarded }: Verdict) -> Findings {
+        for (pulsar, outlier) in discarded {
+            if let Some(track) = self.tracks.get_mut(&pulsar) {
+                track.remove(|cell, slice| cell.channel == outlier.channel && *slice == outlier.mean);
             }
         }
-        let (fit, [first, last]) = fine.size(cause).unwrap_or((fit, [0, 2 * ONSETS - 1]));
-        let step_s = fit.size_s;
-        let vector_s = (*cause == Cause::Ephemeris).then(|| fit.amplitudes_s.normalize() * step_s.value);
-        let surprises = forecasts.iter().flat_map(|forecast| {
-            let along = |vector: Vector3<f64>| vector.dot(&Vector3::from(forecast.direction));
-            forecast.surprises(cause, vector_s.map_or(step_s.value, along))
-        });
-        Some(Step {
-            epoch: scene.epoch,
-            start_mjd: scene.start_mjd,
-            cause: cause.clone(),
-            also,
-            step_s,
-            ephemeris_m: vector_s.map(|vector| (vector * LIGHT_SPEED_M_S).into()),
-            sigma: sigma_squared.sqrt(),
-            onset_mjd: [onset(first) - pitch_days, onset(last) + pitch_days],
-            surprises: surprises.collect(),
-        })
+        for (step, after_mjd) in allowances {
+            for (pulsar, track) in &mut self.tracks {
+                track.remove(|cell, slice| slice.span[1] >= after_mjd && step.weight(pulsar, cell) != 0.0);
+            }
+            self.allowances.push(step);
+        }
+        self.doubts = doubts;
+        findings
     }
 }
 
-impl Track {
-    fn epochs(&self) -> impl DoubleEndedIterator<Item = &[Cell]> {
-        self.cells.chunk_by(|a, b| a.epoch == b.epoch)
-    }
+/// The first epoch whose slices are still of use: the one before this, or that of the oldest doubt about `pulsar`.
+fn first_sliced(doubts: &[Doubt], pulsar: &Name, (epoch, start_mjd): (i64, f64), rules: Rules) -> i64 {
+    let own = doubts.iter().filter(|doubt| doubt.cause.is_shared() || doubt.cause.name() == Some(pulsar));
+    let epochs =
+        own.map(|doubt| epoch + ((doubt.since_mjd - start_mjd) / rules.epoch_days + 1e-9).floor() as i64);
+    epochs.fold(epoch - 1, i64::min)
 }
 
-/// One pulsar's cells of one epoch, in time order.
-fn cells(epoch: i64, mut slices: Vec<(Channel, u8, Slice)>) -> Vec<Cell> {
-    slices.sort_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
-    let cell = |channel: &[(Channel, u8, Slice)]| {
-        let parts = channel.chunk_by(|a, b| a.1 == b.1);
-        let merged = parts.filter_map(|same| same.iter().map(|(.., slice)| *slice).reduce(Slice::merged));
-        Cell::new(epoch, channel[0].0.clone(), merged.collect())
-    };
-    let mut cells: Vec<_> = slices.chunk_by(|a, b| a.0 == b.0).filter_map(cell).collect();
-    cells.sort_by(|a, b| a.mean.variance_s2().total_cmp(&b.mean.variance_s2()));
-    cells.truncate(STEP_CHANNELS);
-    cells.sort_by(|a, b| a.mean.mjd().total_cmp(&b.mean.mjd()));
-    cells
+/// The causes that these pulsars may share, the widest first.
+fn shared_causes(forecasts: &[Forecast]) -> Vec<Cause> {
+    let cells = forecasts.iter().flat_map(|forecast| &forecast.cells);
+    let channels: BTreeSet<_> = cells.flat_map(|cell| Cause::of(&cell.channel)).collect();
+    [Cause::Clock].into_iter().chain(channels).chain([Cause::Ephemeris]).collect()
+}
+
+/// Every cause, as a step before the cells. The clock is first.
+fn fit_causes(forecasts: &[Forecast]) -> Vec<Evidence> {
+    let fit = |cause: Cause, forecasts: &[Forecast]| Evidence::at(&cause, forecasts, f64::NEG_INFINITY);
+    let own = forecasts.iter().flat_map(|forecast| {
+        let dm = forecast.has_two_bands().then(|| Cause::Dm(forecast.pulsar.clone()));
+        [Cause::Pulsar(forecast.pulsar.clone())]
+            .into_iter()
+            .chain(dm)
+            .map(|cause| fit(cause, from_ref(forecast)))
+    });
+    shared_causes(forecasts).into_iter().map(|cause| fit(cause, forecasts)).chain(own).collect()
 }

@@ -6,7 +6,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{ArrayRecord, Change, EpochRecord, Member, Record, Status};
 use crate::coupling::{Coupling, Estimate, Harmonics, Metrics};
-use crate::steps::{Cause, Step};
+use crate::steps::{Cause, Outlier, Step, Surprise};
 use crate::time::Mjd;
 
 /// One value of a table. `None` is a value that does not exist.
@@ -93,6 +93,10 @@ impl EpochRecord {
             mover: None,
             steps: Vec::new(),
             clock_step_s: None,
+            provisional_steps: Vec::new(),
+            outliers: Vec::new(),
+            wander: Vec::new(),
+            unwatched: Vec::new(),
         }
     }
 
@@ -129,6 +133,7 @@ impl Step {
     pub(crate) fn columns() -> Cells {
         let blank = Self {
             epoch: 0,
+            first_epoch: 0,
             start_mjd: Mjd::from_ns(0),
             cause: Cause::Clock,
             also: Vec::new(),
@@ -158,6 +163,30 @@ impl Step {
         for (place, axis) in ["x", "y", "z"].into_iter().enumerate() {
             row.number(format!("ephemeris_{axis}_m"), self.ephemeris_m.map(|vector| vector[place]));
         }
+        row.integer("first_epoch", self.first_epoch);
+        row
+    }
+}
+
+impl Outlier {
+    /// The columns of `outliers.csv`, in a row whose values mean nothing.
+    pub(crate) fn columns() -> Cells {
+        let (pulsar, source, backend, mjd, surprise_s, error_s, expected_s) = Default::default();
+        let surprise = Surprise { pulsar, source, backend, mjd, surprise_s, error_s, expected_s };
+        Self { epoch: 0, surprise }.cells()
+    }
+
+    /// Its row of `outliers.csv`.
+    pub(crate) fn cells(&self) -> Cells {
+        let (mut row, one) = (Cells::default(), &self.surprise);
+        row.integer("epoch", self.epoch);
+        row.text("pulsar", Some(&one.pulsar));
+        row.text("source", one.source.as_ref());
+        row.text("backend", one.backend.as_ref());
+        row.number("mjd", one.mjd);
+        row.number("surprise_s", one.surprise_s);
+        row.number("error_s", one.error_s);
+        row.number("sigma", one.surprise_s / one.error_s);
         row
     }
 }
@@ -249,6 +278,14 @@ impl Serialize for Record {
                 map.serialize_entry("weight_mover_share", &mover.map(|mover| mover.share))?;
                 map.serialize_entry("weight_mover_error_s", &own.map(|seen| seen.error_s))?;
                 map.serialize_entry("steps", &epoch.steps)?;
+                map.serialize_entry("provisional_steps", &epoch.provisional_steps)?;
+                map.serialize_entry(
+                    "outliers",
+                    &epoch.outliers.iter().map(Outlier::cells).collect::<Vec<_>>(),
+                )?;
+                map.serialize_entry("wander", &epoch.wander.iter().map(Cause::kind).collect::<Vec<_>>())?;
+                map.serialize_entry("unwatched", &epoch.unwatched)?;
+                map.serialize_entry("blind", &epoch.is_blind())?;
             }
         }
         map.end()

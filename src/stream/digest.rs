@@ -1,16 +1,17 @@
 //! One epoch's events, reduced to sums that do not depend on their order or on earlier epochs.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
 use super::registry::Pulsar;
-use super::sample::Toas;
+use super::sample::{Toas, weigh};
 use super::slices::sum_slices;
 use super::{Counts, Event, Registry, Sample, Toa};
-use crate::noise::{ECORR_WINDOW_NS, WhiteNoise};
+use crate::noise::{Lone, NoiseModel, REFERENCE_MHZ};
 use crate::sky::Direction;
-use crate::steps::{Channel, Law, Slice};
+use crate::steps::{Filed, Law};
 use crate::time::Mjd;
 use crate::{Error, Name, Result};
 
@@ -58,7 +59,7 @@ pub(super) struct Activity {
     pub(super) steps: Vec<Step>,
     /// For the step watch: its power laws, and the slices of each run among `steps`.
     pub(super) laws: Vec<Law>,
-    pub(super) slices: Vec<Vec<(Channel, u8, Slice)>>,
+    pub(super) slices: Vec<Vec<Filed>>,
 }
 
 /// All that the roster needs of one epoch.
@@ -197,11 +198,12 @@ impl Pending {
             return Ok(None);
         };
         let (mut steps, mut slices) = (Vec::new(), Vec::new());
+        let samples = self.without_delays(pulsar, registry)?;
         let mut rest = &samples[..];
         for change in self.changes.iter().map(|(step, _)| Some(*step)).chain([None]) {
             let before = change.map_or(rest.len(), |step| rest.partition_point(|toa| toa.mjd < step.mjd()));
             for run in rest[..before].chunk_by(|a, b| b.mjd.ns() - a.mjd.ns() <= grid.leave_after_ns) {
-                steps.push(Step::Observed(sum_run(run, templates, pulsar, grid.start(epoch))?));
+                steps.push(Step::Observed(sum_run(run, templates, noise, grid.start(epoch))?));
                 if !registry.settings.no_steps {
                     slices.push(sum_slices((run, templates), noise, (grid, epoch), &registry.sites)?);
                 }
@@ -210,74 +212,34 @@ impl Pending {
             steps.extend(change);
         }
         let (key, red_variance_s2) = (pulsar.key.clone(), pulsar.red_variance_s2);
-        let laws =
-            noise.red.iter().chain(noise.chromatic()).map(|process| (process.law, process.index)).collect();
+        let laws = noise.power_laws().map(|(process, index)| (process.law, index)).collect();
         Ok(Some(Activity { key, name: Name::pulsar(name), red_variance_s2, steps, laws, slices }))
     }
-}
 
-/// The TOAs of one backend that share an ECORR.
-struct Group<'a> {
-    backend: &'a Option<Name>,
-    white: WhiteNoise,
-    first: Mjd,
-    sums: [f64; 3],
-}
-
-/// Moves `sums` into `total`. Sherman-Morrison: a variance that their TOAs share scales their whole weight.
-fn flush(sums: &mut [f64; 3], shared_s2: f64, total: &mut [f64; 3]) {
-    let shrink = 1.0 / (1.0 + shared_s2 * sums[0]);
-    for (total, sum) in total.iter_mut().zip(std::mem::take(sums)) {
-        *total += shrink * sum;
-    }
-}
-
-/// The sums of finished groups, and those of the observation that shares the whole pulsar's ECORR.
-#[derive(Default)]
-struct Totals {
-    all: [f64; 3],
-    shared: [f64; 3],
-}
-
-impl Totals {
-    fn take(&mut self, group: &mut Group) {
-        let to = if group.white.shares_ecorr { &mut self.shared } else { &mut self.all };
-        flush(&mut group.sums, group.white.ecorr_s2, to);
+    /// The TOAs, less the delays of the pulsar's noise. One with no radio frequency is taken to be at 1400 MHz.
+    fn without_delays(&self, pulsar: &Pulsar, registry: &Registry) -> Result<Cow<'_, [Sample]>> {
+        let Toas { templates, samples, .. } = &self.toas;
+        if samples.is_empty() || !pulsar.noise.has_delays() {
+            return Ok(Cow::Borrowed(samples));
+        }
+        let (atlas, key) = (&registry.atlas, &pulsar.key);
+        let subtract = |toa: &Sample| {
+            let position = atlas.catalogue.ruling(key).or(toa.rest(templates).position);
+            let position = position.map_or_else(|| atlas.position(key), Ok)?;
+            let freq_mhz = if toa.freq_mhz.is_nan() { REFERENCE_MHZ } else { toa.freq_mhz };
+            let delay_s = pulsar.noise.delay_s(&Sample { freq_mhz, ..*toa }.arrival(templates), position);
+            Ok(Sample { residual_s: toa.residual_s - delay_s, ..*toa })
+        };
+        samples.iter().map(subtract).collect()
     }
 }
 
 /// The generalised least-squares sums of some TOAs, of which there is at least one.
-fn sum_run(toas: &[Sample], templates: &[Toa], pulsar: &Pulsar, start: Mjd) -> Result<Run> {
-    let (mut totals, noise) = (Totals::default(), &pulsar.noise);
-    let mut groups: Vec<Group> = Vec::new();
-    let mut shared_since = None;
-    for toa in toas {
-        let (by_backend, backend) = (!noise.white.is_empty(), &toa.rest(templates).backend);
-        let place = match groups.iter().position(|group| !by_backend || group.backend == backend) {
-            Some(place) => place,
-            None => {
-                let white = noise.white_noise(backend.as_deref())?;
-                groups.push(Group { backend, white, first: toa.mjd, sums: [0.0; 3] });
-                groups.len() - 1
-            }
-        };
-        let is_past = |first: Mjd| toa.mjd.ns() - first.ns() >= ECORR_WINDOW_NS;
-        if groups[place].white.shares_ecorr && shared_since.is_none_or(is_past) {
-            groups.iter_mut().filter(|group| group.white.shares_ecorr).for_each(|group| totals.take(group));
-            flush(&mut totals.shared, noise.shared_ecorr_s2, &mut totals.all);
-            shared_since = Some(toa.mjd);
-        }
-        let group = &mut groups[place];
-        if group.white.ecorr_s2 > 0.0 && !group.white.shares_ecorr && is_past(group.first) {
-            totals.take(group);
-            group.first = toa.mjd;
-        }
-        let weight = group.white.variance_s2(toa.error_s).recip();
-        for (sum, value) in group.sums.iter_mut().zip([1.0, toa.residual_s, toa.mjd.days_since(start)]) {
-            *sum += weight * value;
-        }
-    }
-    groups.iter_mut().for_each(|group| totals.take(group));
-    flush(&mut totals.shared, noise.shared_ecorr_s2, &mut totals.all);
-    Ok(Run { first: toas[0].mjd, last: toas[toas.len() - 1].mjd, toas: toas.len() as u64, sums: totals.all })
+fn sum_run(toas: &[Sample], templates: &[Toa], noise: &NoiseModel, start: Mjd) -> Result<Run> {
+    let mut sums = [0.0; 3];
+    weigh(toas.iter(), templates, noise, Lone::ByTerm, |toa, weight| {
+        let values = [1.0, toa.residual_s, toa.mjd.days_since(start)];
+        sums = std::array::from_fn(|part| sums[part] + weight * values[part]);
+    })?;
+    Ok(Run { first: toas[0].mjd, last: toas[toas.len() - 1].mjd, toas: toas.len() as u64, sums })
 }

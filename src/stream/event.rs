@@ -1,16 +1,11 @@
 //! The five kinds of event.
 
-use std::ops::RangeInclusive;
-
 use serde::{Deserialize, Serialize};
 
 use crate::sky::Direction;
 use crate::time::Mjd;
-use crate::{Error, Name, Result, limits};
-
-// These bounds keep 1/σ², and every sum of it, finite.
-pub(super) const RESIDUALS_S: RangeInclusive<f64> = -1e6..=1e6;
-pub(super) const ERRORS_S: RangeInclusive<f64> = 1e-18..=1e6;
+use crate::timing::{Toa, check_name};
+use crate::{Error, Name, Result};
 
 /// One thing that happened to the array. Results depend on the set of events, never on their order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,32 +21,6 @@ pub enum Event {
     Retract(Retract),
     /// A source promises that nothing older will follow.
     Watermark(Watermark),
-}
-
-/// The timing residual of one time of arrival.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Toa {
-    /// The pulsar.
-    pub pulsar: Name,
-    /// When the pulse arrived.
-    pub mjd: Mjd,
-    /// The residual.
-    pub residual_s: f64,
-    /// Its stated error.
-    pub error_s: f64,
-    /// The radio frequency. Zero stands for an infinite one, as in tempo2.
-    pub freq_mhz: Option<f64>,
-    /// The receiver and backend, which choose the white noise.
-    pub backend: Option<Name>,
-    /// The observatory or pipeline.
-    pub source: Option<Name>,
-    /// Its identity within the source. Without one it is known by its content.
-    pub id: Option<Name>,
-    /// A higher version under the same id corrects a lower one.
-    pub version: u32,
-    /// Where the pulsar is.
-    pub position: Option<Direction>,
 }
 
 /// A pulsar joins the array.
@@ -100,63 +69,6 @@ pub struct Watermark {
     pub source: Option<Name>,
     /// Nothing older will follow.
     pub mjd: Mjd,
-}
-
-impl Toa {
-    /// The `freq_mhz` of a TOA with no dispersion left in it: zero, as in tempo2, where PINT has infinity.
-    pub(crate) const INFINITE_MHZ: f64 = 0.0;
-
-    /// A TOA with none of the optional fields.
-    pub fn new(pulsar: impl Into<Name>, mjd: Mjd, residual_s: f64, error_s: f64) -> Self {
-        Self {
-            pulsar: pulsar.into(),
-            mjd,
-            residual_s,
-            error_s,
-            freq_mhz: None,
-            backend: None,
-            source: None,
-            id: None,
-            version: 0,
-            position: None,
-        }
-    }
-
-    /// Orders the TOAs of one pulsar by what they measured. Equal ones without ids are repeats.
-    pub(crate) fn content_order(&self, other: &Self) -> std::cmp::Ordering {
-        self.mjd.cmp(&other.mjd).then_with(|| {
-            let [ours, theirs] = [self, other]
-                .map(|toa| (&toa.backend, toa.freq_mhz, toa.residual_s, toa.error_s, &toa.source, &toa.id));
-            ours.partial_cmp(&theirs).unwrap_or(std::cmp::Ordering::Equal)
-        })
-    }
-
-    #[inline]
-    pub(crate) fn check(&self) -> Result<()> {
-        if !RESIDUALS_S.contains(&self.residual_s) {
-            let help = "give a finite residual in seconds, or leave the row out";
-            return Err(Error::value(
-                "residual_s",
-                self.residual_s,
-                "which is not a possible residual",
-                help,
-            ));
-        }
-        if !ERRORS_S.contains(&self.error_s) {
-            let fault =
-                if self.error_s > 0.0 { "which is not a possible error" } else { "which is not positive" };
-            let help = "give the TOA's uncertainty, above zero, or leave the row out";
-            return Err(Error::value("error_s", format!("{:?}", self.error_s), fault, help));
-        }
-        if let Some(freq_mhz) = self.freq_mhz.filter(|freq| !(freq.is_finite() && *freq >= 0.0)) {
-            let help = "give the radio frequency in MHz, or leave it empty";
-            return Err(Error::value("freq_mhz", freq_mhz, "which is not a frequency", help));
-        }
-        check_name("pulsar", Some(&self.pulsar))?;
-        check_name("backend", self.backend.as_ref())?;
-        check_name("source", self.source.as_ref())?;
-        check_name("id", self.id.as_ref())
-    }
 }
 
 impl Join {
@@ -251,22 +163,6 @@ impl Event {
             Self::Join(_) | Self::Leave(_) => {}
         }
         check_name("pulsar", self.pulsar())
-    }
-}
-
-#[inline]
-fn check_name(field: &str, name: Option<&Name>) -> Result<()> {
-    match name {
-        Some(name) if !(1..=limits::NAME_BYTES).contains(&name.len()) => {
-            let help = format!("give a name of 1 to {} bytes", limits::NAME_BYTES);
-            Err(Error::value(
-                field,
-                format!("`{name}`"),
-                &format!("which is {} bytes long", name.len()),
-                &help,
-            ))
-        }
-        _ => Ok(()),
     }
 }
 

@@ -36,5 +36,5 @@ impl Kinds {
 
 fn traits(toa: &Toa) -> impl std::hash::Hash + Eq {
     let position = toa.position.map(|position| <[f64; 2]>::from(position.equatorial_deg()).map(f64::to_bits));
-    (&toa.pulsar, &toa.backend, &toa.source, toa.version, position)
+    (&toa.pulsar, &toa.backend, &toa.source, toa.version, position, &toa.dataset)
 }

@@ -81,7 +81,7 @@ impl History {
             Some((_, known_key, known)) if known_key != key || known.content_order(toa).is_ne() => {
                 Err(Ledger::conflict(known, id))
             }
-            _ => Ok(copies.any(|(.., known)| known == toa)),
+            _ => Ok(copies.any(|(.., known)| known.template() == toa.template())),
         }
     }
 

@@ -174,6 +174,11 @@ impl Processor {
         Ok(pulsars.into_series(&self.registry, &mut self.counts))
     }
 
+    /// Whether a retraction so far withdraws `toa`, whose pulsar has `key`.
+    pub(crate) fn is_retracted(&self, key: &Name, toa: &Toa) -> bool {
+        self.retractions.is_retracted(key, toa)
+    }
+
     /// Takes the noise values that a file holds, which all others override.
     pub(crate) fn embed_noise(&mut self, book: NoiseBook) -> Result<()> {
         if self.next_epoch.is_some() {

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::Name;
 use crate::coupling::{Cleaned, Coupling, Estimate, Harmonics, Metrics};
 use crate::sky::Direction;
-use crate::steps::Step;
+use crate::steps::{Cause, Findings, Outlier, Step};
 use crate::time::Mjd;
 
 /// One result. It serialises as a line of `records.jsonl`.
@@ -135,6 +135,34 @@ pub struct EpochRecord {
     pub steps: Vec<Step>,
     /// A step of the clock at its start, fitted to its surprises whether significant or not.
     pub clock_step_s: Option<Estimate>,
+    /// The steps that so far rest on too few observing days. Each is later found, or proves to be outliers.
+    pub provisional_steps: Vec<Step>,
+    /// The outliers that were settled in it.
+    pub outliers: Vec<Outlier>,
+    /// The clock or the ephemeris, if the pulsars have shared its kind of surprise all through the window that ends with it.
+    pub wander: Vec<Cause>,
+    /// The pulsars observed in it that a gap has left with too little past, so that a step of theirs would be missed.
+    pub unwatched: Vec<Name>,
+}
+
+impl EpochRecord {
+    /// Gives the record what the step watch found, in place of what it had.
+    pub(crate) fn swap_findings(&mut self, new: Findings) -> Findings {
+        use std::mem::replace;
+        Findings {
+            steps: replace(&mut self.steps, new.steps),
+            provisional_steps: replace(&mut self.provisional_steps, new.provisional_steps),
+            outliers: replace(&mut self.outliers, new.outliers),
+            wander: replace(&mut self.wander, new.wander),
+            unwatched: replace(&mut self.unwatched, new.unwatched),
+            clock_step_s: replace(&mut self.clock_step_s, new.clock_step_s),
+        }
+    }
+
+    /// Whether a gap has left the step watch unable to predict most of the pulsars observed.
+    pub fn is_blind(&self) -> bool {
+        2 * self.unwatched.len() > self.observations.len()
+    }
 }
 
 /// The array just after a join or a leave.

@@ -1,6 +1,6 @@
 //! The pulsars met so far, each resolved once from any of its names.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
@@ -21,8 +21,28 @@ pub(crate) struct Pulsar {
     /// Empty unless the weights use it.
     pub(crate) noise: NoiseModel,
     pub(crate) red_variance_s2: f64,
-    /// The backends of its TOAs so far, if it has white noise. The empty name stands for none.
-    pub(crate) backends: BTreeSet<Name>,
+    /// The backends of its TOAs so far, if it has noise. The empty name stands for none.
+    /// Each has the data sets that it is in.
+    pub(crate) backends: BTreeMap<Name, BTreeSet<Name>>,
+}
+
+impl Pulsar {
+    /// Refuses a TOA whose noise cannot be told.
+    #[inline]
+    pub(crate) fn check(&self, toa: &Toa) -> Result<()> {
+        if self.noise.is_empty() {
+            return Ok(());
+        }
+        let toa = toa.arrival();
+        self.noise.white_noise(toa.backend, toa.dataset).map(drop)
+    }
+
+    /// Each backend that it has had, with its data set.
+    pub(crate) fn receivers(&self) -> impl Iterator<Item = (&Name, &Name)> + Clone {
+        self.backends
+            .iter()
+            .flat_map(|(backend, datasets)| datasets.iter().map(move |dataset| (backend, dataset)))
+    }
 }
 
 /// The settings, and what they make of each pulsar.
@@ -36,6 +56,8 @@ pub(crate) struct Registry {
     /// The places of the rules among `sites` that a backend has fitted.
     sites_met: BTreeSet<usize>,
     selection: Selection,
+    /// The keys of pulsars that the filters kept from being read at all.
+    pub(crate) unopened: BTreeSet<Name>,
     slots: HashMap<Name, usize>,
     pulsars: Vec<Pulsar>,
 }
@@ -46,6 +68,7 @@ impl Registry {
             grid: settings.check()?,
             sites: Sites::new(&settings.backend_source)?,
             sites_met: BTreeSet::new(),
+            unopened: BTreeSet::new(),
             selection: Selection::new(&settings, &catalogue),
             settings,
             atlas: Atlas::new(catalogue),
@@ -91,7 +114,7 @@ impl Registry {
 
     /// The names in `--only` and `--exclude` that no event has used.
     pub(crate) fn unmatched_filters(&self) -> impl Iterator<Item = &Name> {
-        self.selection.strays(|key| self.slots.contains_key(key))
+        self.selection.strays(|key| self.slots.contains_key(key) || self.unopened.contains(key))
     }
 
     /// The rules of `--backend-source` that no backend has taken.
@@ -105,9 +128,19 @@ impl Registry {
         self.slots.keys()
     }
 
+    /// Every name of the pulsars that were not read.
+    pub(crate) fn unopened_names(&self) -> Vec<Name> {
+        self.unopened.iter().flat_map(|key| self.atlas.catalogue.names(key)).collect()
+    }
+
     /// Every name that noise keys may give the pulsars.
     pub(crate) fn all_names(&self) -> Vec<Name> {
-        self.pulsars.iter().flat_map(|pulsar| self.atlas.catalogue.names(&pulsar.key)).collect()
+        self.pulsars
+            .iter()
+            .map(|pulsar| &pulsar.key)
+            .chain(&self.unopened)
+            .flat_map(|key| self.atlas.catalogue.names(key))
+            .collect()
     }
 
     /// Notes the backends of `toas`, which are those of the pulsar in `slot`.
@@ -117,9 +150,9 @@ impl Registry {
             self.sites_met.extend(found.map(|(place, _)| place));
         }
         let Pulsar { noise, backends, .. } = &mut self.pulsars[slot];
-        for toa in toas.iter().take_while(|_| !noise.white.is_empty()) {
-            if !backends.contains(toa.backend.as_deref().unwrap_or_default()) {
-                backends.insert(toa.backend.clone().unwrap_or_default());
+        for toa in toas.iter().take_while(|_| !noise.is_empty()).map(Toa::arrival) {
+            if !backends.get(toa.backend).is_some_and(|datasets| datasets.contains(toa.dataset)) {
+                backends.entry(toa.backend.into()).or_default().insert(toa.dataset.into());
             }
         }
     }
@@ -130,12 +163,20 @@ impl Registry {
         let slot = self.slot(key)?;
         if self.settings.weights == Weights::Noise && spelled.iter().all(|name| is_suffixed(name)) {
             let names: Vec<_> = spelled.into_iter().map(|name| Name::pulsar(name)).collect();
-            let own = self.noise.model(&names, self.settings.conventions())?;
+            let own = self.noise.model(&names, self.settings.interpretation())?;
             if !own.is_empty() {
                 self.pulsars[slot].noise = own;
             }
         }
         Ok(self.pulsars[slot].noise.clone())
+    }
+
+    /// As `settle_noise`, after a change to how the noise is read.
+    pub(crate) fn renew_noise(&mut self, name: &Name, toas: &[Toa]) -> Result<NoiseModel> {
+        let slot = self.slot(name)?;
+        let Pulsar { key, selected, .. } = self.pulsars[slot].clone();
+        self.pulsars[slot].noise = self.describe(key.clone(), selected)?.noise;
+        self.settle_noise(&key, toas)
     }
 
     /// Adds noise values beneath those already known.
@@ -153,13 +194,14 @@ impl Registry {
 
     fn describe(&self, key: Name, selected: bool) -> Result<Pulsar> {
         let noise = if selected && self.settings.weights == Weights::Noise {
-            self.noise.model(&self.atlas.catalogue.names(&key), self.settings.conventions())?
+            self.noise.model(&self.atlas.catalogue.names(&key), self.settings.interpretation())?
         } else {
             NoiseModel::default()
         };
         let span_s = self.settings.noise_span_years * YEAR_S;
-        let red_variance_s2 = noise.red.map_or(0.0, |red| red.variance_s2(span_s));
-        Ok(Pulsar { key, selected, noise, red_variance_s2, backends: BTreeSet::new() })
+        let achromatic = noise.power_laws().filter(|(_, index)| *index == 0.0);
+        let red_variance_s2 = achromatic.fold(0.0, |sum, (process, _)| sum + process.variance_s2(span_s));
+        Ok(Pulsar { key, selected, noise, red_variance_s2, backends: BTreeMap::new() })
     }
 
     #[cold]

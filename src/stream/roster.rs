@@ -96,8 +96,7 @@ impl Roster {
         let (observations, sightings) = observations.into_iter().unzip();
         let mut record = clean(epoch, observations, registry)?;
         if let Some(rules) = registry.settings.watching() {
-            (record.steps, record.clock_step_s) =
-                self.watch.advance((epoch, record.start_mjd), sightings, rules);
+            record.swap_findings(self.watch.advance((epoch, record.start_mjd), sightings, rules));
         }
         record.members = self.members(&listed, now, registry)?;
         let before = couple(&self.at_last_epoch, &harmonics)?;

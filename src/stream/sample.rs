@@ -1,9 +1,11 @@
 //! TOAs in under half the room, for the long runs that share all but their numbers.
 
 use super::Toa;
-use super::event::{ERRORS_S, RESIDUALS_S};
+use crate::Result;
 use crate::name::is_suffixed;
+use crate::noise::{Lone, NoiseModel, Whitener};
 use crate::time::Mjd;
+use crate::timing::{Arrival, ERRORS_S, RESIDUALS_S};
 
 /// Two timing models put one observation at barycentric times this close, and at frequencies this alike.
 const SAME_TIME_NS: i64 = 100_000_000;
@@ -23,9 +25,10 @@ pub(crate) struct Sample {
 }
 
 impl Toa {
-    /// The TOA without its numbers and its id.
+    /// The TOA without its numbers, its id and its row of a timing model.
     pub(crate) fn template(&self) -> Self {
-        Self { mjd: Mjd::from_ns(0), residual_s: 0.0, error_s: 0.0, freq_mhz: None, id: None, ..self.clone() }
+        let (mjd, (freq_mhz, id, design, fit)) = (Mjd::from_ns(0), Default::default());
+        Self { mjd, residual_s: 0.0, error_s: 0.0, freq_mhz, id, design, fit, ..self.clone() }
     }
 
     /// Whether both have the same template.
@@ -37,14 +40,17 @@ impl Toa {
             source,
             version,
             position,
+            dataset,
             mjd: _,
             residual_s: _,
             error_s: _,
             freq_mhz: _,
             id: _,
+            design: _,
+            fit: _,
         } = self;
-        (pulsar, backend, source, version, position)
-            == (&other.pulsar, &other.backend, &other.source, &other.version, &other.position)
+        (pulsar, backend, source, version, position, dataset)
+            == (&other.pulsar, &other.backend, &other.source, &other.version, &other.position, &other.dataset)
     }
 }
 
@@ -82,12 +88,36 @@ impl Sample {
         &templates[self.template as usize]
     }
 
+    #[inline]
+    pub(super) fn arrival<'a>(&self, templates: &'a [Toa]) -> Arrival<'a> {
+        self.rest(templates).arrival_at(self.mjd, self.error_s, self.freq_mhz)
+    }
+
     /// The TOA, less its id.
     #[inline]
     pub(super) fn toa(&self, templates: &[Toa]) -> Toa {
         let Self { mjd, residual_s, error_s, .. } = *self;
         Toa { mjd, residual_s, error_s, freq_mhz: self.frequency(), ..self.rest(templates).clone() }
     }
+}
+
+/// Gives `each` of some TOAs in time order with its entry of N⁻¹1: its weight in their mean.
+#[inline]
+pub(super) fn weigh<'a>(
+    toas: impl Iterator<Item = &'a Sample> + Clone,
+    templates: &[Toa],
+    noise: &NoiseModel,
+    lone: Lone,
+    mut each: impl FnMut(&Sample, f64),
+) -> Result<()> {
+    if noise.has_white() {
+        let arrivals: Vec<_> = toas.clone().map(|toa| toa.arrival(templates)).collect();
+        toas.zip(Whitener::new(noise, &arrivals, lone)?.weights())
+            .for_each(|(toa, weight)| each(toa, weight));
+    } else {
+        toas.for_each(|toa| each(toa, toa.error_s.powi(2).recip()));
+    }
+    Ok(())
 }
 
 /// The ids of some TOAs, end to end.

@@ -23,6 +23,11 @@ impl Selection {
         (self.only.is_empty() || self.only.contains(key)) && !self.exclude.contains(key)
     }
 
+    /// For a pulsar that has all these keys.
+    pub(crate) fn admits_any(&self, keys: &[Name]) -> bool {
+        keys.iter().any(|key| self.admits(key)) && !keys.iter().any(|key| self.exclude.contains(key))
+    }
+
     /// The keys that it names, and that are not known.
     pub(crate) fn strays(&self, is_known: impl Fn(&Name) -> bool) -> impl Iterator<Item = &Name> {
         self.only.union(&self.exclude).filter(move |key| !is_known(key))

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::coupling::{Harmonics, Null};
-use crate::noise::{Conventions, DmUnits, Equad};
+use crate::noise::{Conventions, DmUnits, Equad, Interpretation};
 use crate::steps::{Rules, Sites};
 use crate::time::{Mjd, YEAR_S, days_to_ns};
 use crate::{Error, Result, limits};
@@ -73,6 +73,8 @@ pub struct Settings {
     pub equad: Option<Equad>,
     /// The units of DM noise's amplitudes.
     pub dm_units: DmUnits,
+    /// Whose rules the noise keys follow.
+    pub conventions: Conventions,
     /// Whether to leave out the watch for steps.
     pub no_steps: bool,
     /// The significance past which a cause is a step.
@@ -101,6 +103,7 @@ impl Default for Settings {
             exclude: Vec::new(),
             equad: None,
             dm_units: DmUnits::default(),
+            conventions: Conventions::default(),
             no_steps: false,
             step_sigma: 5.0,
             step_window_days: 730.0,
@@ -122,8 +125,8 @@ pub(crate) struct Grid {
 }
 
 impl Settings {
-    pub(crate) fn conventions(&self) -> Conventions {
-        Conventions { equad: self.equad, dm_units: self.dm_units }
+    pub(crate) fn interpretation(&self) -> Interpretation {
+        Interpretation { equad: self.equad, dm_units: self.dm_units, conventions: self.conventions }
     }
 
     /// What the step watch is told, unless it is left out.

@@ -10,8 +10,9 @@ PTAMODES = [sys.executable, "-m", "ptamodes"]
 HOSTILE = "<script>window.ran=1</script><img src=x onerror=window.ran=1>"
 
 
-def run(*args):
-    outcome = subprocess.run([*PTAMODES, *map(str, args)], capture_output=True, text=True, check=False)
+def run(*args, stdin=None):
+    line = [*PTAMODES, *map(str, args)]
+    outcome = subprocess.run(line, input=stdin, capture_output=True, text=True, check=False)
     assert outcome.returncode == 0, outcome.stderr
 
 

@@ -74,7 +74,7 @@ impl Scratch {
 
     pub fn command(&self, args: &[impl AsRef<OsStr>]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_ptamodes"));
-        command.args(args).current_dir(self.0.path());
+        command.args(args).current_dir(self.0.path()).env("PTAMODES_CACHE_DIR", self.path(".cache"));
         command
     }
 
@@ -110,3 +110,6 @@ impl Scratch {
         outcome.stderr
     }
 }
+
+/// Noise that silences the dip in EPTA's Feather files. The reference values for those were made without it.
+pub const WITHOUT_DIP: &str = r#"{"J1713+0747_expd-1.0_57490_57530_log10_Amp": -100}"#;

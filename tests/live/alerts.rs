@@ -52,3 +52,34 @@ fn one_dominant_pulsar_raises_conditioning_and_drift() {
     server.post(&[rounds(0..8), vec![heavy]].concat());
     assert_eq!(raised(&server), [("condition".to_owned(), 3), ("drift".to_owned(), 3)]);
 }
+
+#[test]
+fn one_lasting_step_raises_one_jump() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &[]);
+    let stepped = |epochs: std::ops::Range<u32>, by_s: f64| {
+        let shift = |event: Value| {
+            with(event.clone(), json!({ "residual_s": event["residual_s"].as_f64().unwrap() + by_s }))
+        };
+        rounds(epochs).into_iter().map(shift).collect::<Vec<_>>()
+    };
+    server.post(&[rounds(0..14), stepped(14..17, 1e-5), stepped(17..30, 4e-5)].concat());
+    assert_eq!(raised(&server), [("clock_jump".to_owned(), 14), ("clock_jump".to_owned(), 17)]);
+}
+
+#[test]
+fn jumps_are_withdrawn_with_their_cause() {
+    let scratch = Scratch::new();
+    let (wild, mut server) = ([toa(PULSARS[0], 50_305.0, 5e-5)], Server::start(&scratch, &[]));
+    server.post(&[&rounds(0..20)[..], &wild].concat());
+    assert_eq!(raised(&server), [("clock_jump".to_owned(), 10), ("ephemeris_jump".to_owned(), 10)]);
+    send(&scratch, &server.url, &wild, &["--withdraw"]);
+    assert_eq!(raised(&server), []);
+    server.process.awaits("alert clock_jump withdrawn");
+
+    server.post(&wild);
+    assert_eq!(raised(&server).len(), 2);
+    drop(server);
+    let server = Server::start(&scratch, &["--rebuild", "--start-mjd", "49965"]);
+    assert_eq!(raised(&server), [("clock_jump".to_owned(), 11), ("ephemeris_jump".to_owned(), 11)]);
+}

@@ -100,3 +100,34 @@ fn bodies_that_unpack_past_the_limit_are_refused_under_a_memory_cap() {
     }
     assert_eq!(server.status()["events"], 3000);
 }
+
+#[test]
+fn design_columns_that_pack_into_nothing_are_refused() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &[]);
+    let ones = |name: String, value: f64| (name, Arc::new(Float64Array::from(vec![value; 5000])) as ArrayRef);
+    for (own, prefix, about) in [
+        ([("mjd", 55e3), ("residual_s", 0.0), ("error_s", 1e-7)], "design_", None),
+        (
+            [("toas", 4.8e9), ("residuals", 0.0), ("toaerrs", 1e-7)],
+            "Mmat_",
+            Some(r#"{"name": "J1909-3744"}"#),
+        ),
+    ] {
+        let design = (0..500).map(|column| ones(format!("{prefix}{column}"), 1.0));
+        let table = RecordBatch::try_from_iter(
+            own.map(|(name, value)| ones(name.to_owned(), value)).into_iter().chain(design),
+        )
+        .unwrap();
+        let mut schema = table.schema().as_ref().clone();
+        about.map(|about| schema.metadata.insert("json".to_owned(), about.to_owned()));
+        let schema = Arc::new(schema);
+        let mut writer = ArrowWriter::try_new(Vec::new(), Arc::clone(&schema), None).unwrap();
+        writer.write(&table.with_schema(schema).unwrap()).unwrap();
+        let url = format!("{}/v1/events?pulsar=J1909-3744", server.url);
+        assert_mentions(
+            &request(&url, &[], Some(&writer.into_inner().unwrap())).unwrap().text,
+            &["limit of 16 MiB"],
+        );
+    }
+}

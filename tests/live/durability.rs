@@ -125,10 +125,10 @@ fn newer_or_foreign_store_is_refused_untouched() {
     assert_eq!(Server::start(&scratch, &[]).process.terminate(), Some(0));
     rusqlite::Connection::open(scratch.path("store.db"))
         .unwrap()
-        .execute_batch("PRAGMA user_version = 3")
+        .execute_batch("PRAGMA user_version = 4")
         .unwrap();
     scratch.write("notes.txt", "not a store");
-    for (store, cause) in [("store.db", "format version 3"), ("notes.txt", "not a ptamodes store")] {
+    for (store, cause) in [("store.db", "format version 4"), ("notes.txt", "not a ptamodes store")] {
         let before = std::fs::read(scratch.path(store)).unwrap();
         assert_mentions(
             &scratch.refused(&["serve", "--store", store, "--listen", "127.0.0.1:0"]),

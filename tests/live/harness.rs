@@ -104,10 +104,12 @@ pub struct Server {
 }
 
 impl Server {
-    /// Serves `store.db` in `scratch`, unless `flags` name another.
+    /// Serves `store.db` in `scratch`, unless `flags` name another. It analyses nothing unless they say when.
     pub fn start(scratch: &Scratch, flags: &[&str]) -> Self {
         let mut command = scratch.command(&["serve"]);
-        for (flag, default) in [("--store", "store.db"), ("--listen", "127.0.0.1:0")] {
+        for (flag, default) in
+            [("--store", "store.db"), ("--listen", "127.0.0.1:0"), ("--analyse-after", "1d")]
+        {
             command.args([flag, default].iter().filter(|_| !flags.contains(&flag)));
         }
         command.args(flags);
@@ -117,7 +119,8 @@ impl Server {
     /// Serves `store.db` after these commands of the shell, such as a `ulimit`.
     pub fn limited(scratch: &Scratch, commands: &str) -> Self {
         let mut shell = Command::new("sh");
-        let script = format!("{commands}; exec \"$0\" serve --store store.db --listen 127.0.0.1:0");
+        let script =
+            format!("{commands}; exec \"$0\" serve --store store.db --listen 127.0.0.1:0 --no-analysis");
         shell.args(["-c", &script, env!("CARGO_BIN_EXE_ptamodes")]).current_dir(scratch.path(""));
         Self::from_command(scratch, shell)
     }
@@ -140,6 +143,27 @@ impl Server {
 
     pub fn status(&self) -> Value {
         self.get("/v1/status").json()
+    }
+
+    /// A result of the analysis, with its position.
+    #[track_caller]
+    pub fn download(&self, path: &str) -> (u64, Vec<u8>) {
+        let (parts, mut body) = agent().get(format!("{}{path}", self.url)).call().unwrap().into_parts();
+        let bytes = body.with_config().read_to_vec().unwrap();
+        assert_eq!(parts.status, 200, "{path}: {}", String::from_utf8_lossy(&bytes));
+        (parts.headers["ptamodes-position"].to_str().unwrap().parse().unwrap(), bytes)
+    }
+
+    /// Waits until the analysis has ended on the log as it is, which must be in `state`.
+    #[track_caller]
+    pub fn awaits_analysis(&self, state: &str) -> Value {
+        let analysis = eventually(|| {
+            std::thread::sleep(Duration::from_millis(40));
+            Some(self.get("/v1/analysis").json())
+                .filter(|now| now["state"] == "current" || now["state"] == "failed")
+        });
+        assert_eq!(analysis["state"], state, "{analysis}");
+        analysis
     }
 
     pub fn records(&self, path: &str) -> Vec<Value> {

@@ -231,3 +231,17 @@ fn credentials_and_mutual_tls_work() {
     scratch.ok(&[&["send", "events.jsonl", "--to", &right], &tls[..]].concat());
     server.awaits_events(24);
 }
+
+#[test]
+#[cfg_attr(not(nats_server), ignore = "needs PTAMODES_NATS_SERVER")]
+fn stream_that_starts_late_and_limits_its_consumers_is_read_with_nothing_lost() {
+    let scratch = Scratch::new();
+    let broker = Broker::start(&scratch);
+    let limits = json!({ "inactive_threshold": 600_000_000_000u64 });
+    let stream = json!({ "name": "PTAMODES", "subjects": ["ptamodes.*"], "first_seq": 1000, "consumer_limits": limits });
+    broker.order("STREAM.CREATE.PTAMODES", stream);
+    let server = Server::start(&scratch, &["--nats", &broker.url]);
+    broker.publish(&rounds(0..1)[0].to_string());
+    let status = eventually(|| Some(server.status()).filter(|status| status["events"] == 1));
+    assert_eq!((&status["nats_lost"], &status["alerts"]), (&json!(0), &json!([])));
+}

@@ -5,6 +5,7 @@ use std::io::Write;
 use serde_json::json;
 
 use crate::common::{Scratch, assert_mentions};
+use crate::fitted::{AT_ONCE, BRIEF, array};
 use crate::harness::*;
 
 #[test]
@@ -116,16 +117,18 @@ fn subscriber_that_never_reads_does_not_stop_ingestion() {
 #[test]
 fn every_documented_route_answers() {
     let scratch = Scratch::new();
-    let server = Server::start(&scratch, &[]);
-    server.post(&[with(toa(PULSARS[0], 55_000.0, 0.0), json!({ "source": "a\"b\\" }))]);
+    let server = Server::start(&scratch, &[&AT_ONCE[..], &["--posterior"], &BRIEF].concat());
+    server.post(&all_with(&array(0), json!({ "source": "a\"b\\" })));
+    server.awaits_analysis("current");
     let paths = server.get("/openapi.json").json()["paths"].as_object().unwrap().clone();
-    assert_eq!(paths.len(), 14);
+    assert_eq!(paths.len(), 26);
     for (path, _) in paths.iter().filter(|(_, methods)| methods.get("get").is_some()) {
+        let path = path.replace("{file}", "draws.csv");
         assert_eq!(agent().get(format!("{}{path}", server.url)).call().unwrap().status(), 200, "{path}");
     }
     assert_mentions(
         &server.get("/metrics").text,
-        &["ptamodes_events_total 1\n", "ptamodes_source_idle{source=\"a\\\"b\\\\\"} 0\n"],
+        &["ptamodes_events_total 480\n", "ptamodes_source_idle{source=\"a\\\"b\\\\\"} 0\n"],
     );
     assert_eq!(server.ask("/v2", &[], None).status, 404);
 }

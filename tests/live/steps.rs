@@ -92,3 +92,38 @@ fn any_order_and_kills_end_in_the_steps_of_a_replay() {
         eventually(|| (step_alerts(&server).len() == scratch.table("run/steps.csv").len()).then_some(()));
     }
 }
+
+#[test]
+fn step_on_one_day_stays_provisional_past_its_epoch_and_ends_as_an_outlier() {
+    let scratch = Scratch::new();
+    let (server, mut events) = (Server::start(&scratch, &[]), timed(0..14, 0.0, 0));
+    let is_late = |event: &Value| event["pulsar"] == PULSARS[0] && event["mjd"].as_f64() > Some(50_300.0);
+    let first = events.iter().position(is_late).unwrap();
+    events[first]["residual_s"] = 2e-5.into();
+    let later: Vec<_> = events.extract_if(first + 1.., |event| is_late(event)).collect();
+    server.post(&events);
+    let alert = eventually(|| step_alerts(&server).pop());
+    assert_eq!((&alert["provisional"], &alert["step"]["first_epoch"]), (&json!(true), &json!(10)));
+    assert_eq!(server.records("/v1/steps?provisional=true").len(), 1);
+
+    server.post(&later);
+    eventually(|| step_alerts(&server).is_empty().then_some(()));
+    replay(&scratch, &[events, later].concat(), &[]);
+    assert_eq!(scratch.table("run/outliers.csv").len(), 1);
+    assert_eq!(server.get("/v1/outliers.csv").text, scratch.read("run/outliers.csv"));
+}
+
+#[test]
+fn wander_and_blindness_are_each_told_once() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &[]);
+    let wandering = |event: Value| {
+        let residual_s =
+            event["residual_s"].as_f64().unwrap() + 1e-6 * (event["mjd"].as_f64().unwrap() / 100.0).sin();
+        with(event, json!({ "residual_s": residual_s }))
+    };
+    server.post(&[rounds(0..30), rounds(70..74)].concat().into_iter().map(wandering).collect::<Vec<_>>());
+    let counts = ["alerts_total{kind=\"wander\"} 1\n", "alerts_total{kind=\"blind\"} 1\n"];
+    assert_mentions(&server.get("/metrics").text, &counts);
+    assert_eq!(step_alerts(&server), Vec::<Value>::new());
+}

@@ -1,4 +1,4 @@
-//! Stores of format 1, and working state from other versions.
+//! Stores of formats 1 and 2, and working state from other versions.
 
 use std::time::Duration;
 
@@ -6,6 +6,7 @@ use rusqlite::Connection;
 use serde_json::{Value, json};
 
 use crate::common::{Scratch, assert_mentions, shared};
+use crate::fitted::{AT_ONCE, assert_equals_batch};
 use crate::harness::*;
 
 /// Writes `old.db` in format 1, with the log of `events`, and then runs `sql` on it.
@@ -14,11 +15,14 @@ fn old_store(scratch: &Scratch, events: &[Value], sql: &str) {
     server.post(events);
     server.process.terminate();
     let db = Connection::open(scratch.path("old.db")).unwrap();
-    db.execute_batch(include_str!("../../src/live/store/schema.sql")).unwrap();
+    db.execute_batch(include_str!("../../src/store/schema.sql")).unwrap();
     db.execute("ATTACH ? AS new", [scratch.path("store.db").to_str()]).unwrap();
-    for table in ["events", "meta", "sources", "records", "pulsars"] {
+    for table in ["meta", "sources", "records", "pulsars"] {
         db.execute(&format!("INSERT INTO {table} SELECT * FROM new.{table}"), []).unwrap();
     }
+    let columns = "SELECT group_concat(name) FROM pragma_table_info('events', 'main')";
+    let columns: String = db.query_row(columns, [], |row| row.get(0)).unwrap();
+    db.execute(&format!("INSERT INTO events SELECT {columns} FROM new.events"), []).unwrap();
     let application = i32::from_be_bytes(*b"PTAM");
     db.execute_batch(&format!(
         "DETACH new; DELETE FROM meta WHERE key = 'derived'; {sql};
@@ -71,6 +75,44 @@ fn store_of_release_1_opens_whole() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
+fn store_of_release_2_opens_whole_and_takes_rows_for_its_toas() {
+    let scratch = Scratch::new();
+    let released = |name: &str| shared(&format!("released/2/{name}"));
+    scratch.write("old.db", std::fs::read(released("store.db")).unwrap());
+    let (events, export) =
+        (std::fs::read_to_string(released("store.events.jsonl")).unwrap(), ["export", "--store", "old.db"]);
+    let others =
+        || ["removed", "noise"].map(|what| scratch.ok(&[&export[..], &["--what", what]].concat()).stdout);
+    let before = others();
+    assert!(before[0].contains("residual_s") && before[1].contains('_'));
+    assert_eq!(scratch.ok(&export).stdout, events);
+    scratch.ok(&["replay", "old.db", "--out", "run"]);
+
+    let flags = ["--store", "old.db", "--noise", &released("array.noise.json")];
+    let server = Server::start(&scratch, &[&flags[..], &AT_ONCE].concat());
+    assert_eq!((scratch.ok(&export).stdout, others(), format_version(&scratch)), (events.clone(), before, 3));
+    server.assert_equals_replay(&scratch);
+    scratch.write("epochs.csv", server.get("/v1/epochs.csv").text);
+    let (now, then) = (scratch.table("epochs.csv"), crate::common::read_table(released("store.epochs.csv")));
+    assert_eq!(now.len(), then.len());
+    for (now, then) in now.iter().zip(&then) {
+        // The step watch has changed since.
+        let kept = then.iter().filter(|(column, _)| !column.contains("step"));
+        kept.for_each(|(column, cell)| assert_eq!(&now[column], cell, "{column}"));
+    }
+
+    let with_row =
+        |line: &str| format!("{},\"design\":{{\"Offset\":1}}}}\n", line.strip_suffix('}').unwrap());
+    let toas: String = events.lines().filter(|line| line.contains("residual_s")).map(with_row).collect();
+    let (receipt, count) = (server.try_post(&toas).json(), toas.lines().count());
+    assert_eq!([&receipt["accepted"], &receipt["duplicates"], &receipt["rows_added"]], [0, count, count]);
+    server.assert_equals_replay(&scratch);
+    server.awaits_analysis("current");
+    assert_equals_batch(&scratch, &server, &["old.db"], None);
+}
+
+#[test]
 fn upgrade_killed_midway_leaves_the_old_store_and_then_succeeds() {
     let scratch = Scratch::new();
     let events = [rounds(0..150), series(PULSARS[0], 50_000.0, 12_000, 1e-7)].concat();
@@ -93,7 +135,7 @@ fn upgrade_killed_midway_leaves_the_old_store_and_then_succeeds() {
         cut_short += 1;
     }
     let server = Server::start(&scratch, &["--store", "old.db"]);
-    assert!(cut_short > 0 && format_version(&scratch) == 2);
+    assert!(cut_short > 0 && format_version(&scratch) == 3);
     assert_eq!(server.records("/v1/rejected")[0]["payload_start"], "!");
     replay(&scratch, &events, &[]);
     server.assert_equals_replay(&scratch);

@@ -19,16 +19,22 @@ def command(*args, cwd=None):
     return subprocess.run(line, capture_output=True, text=True, cwd=cwd, check=False)
 
 
+def design(times, later):
+    years = (times - START) / YEAR - 5
+    return np.column_stack(
+        [years**0, years, years**2, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years), later]
+    )
+
+
 def array(rng, count=12, toas=40):
     """Pulsars with white residuals, two backends, and spin, position and a jump to fit."""
     pulsars = []
     for number in range(count):
         times = START + np.sort(rng.uniform(rng.uniform(0, 3), 10, toas)) * YEAR
-        years, position = (times - START) / YEAR - 5, rng.normal(size=3)
+        position = rng.normal(size=3)
         errors = rng.uniform(1e-7, 3e-7) * rng.uniform(0.7, 1.4, toas)
         later = np.arange(toas) > toas / 2
         name = f"P{number:02}"
-        design = [years**0, years, years**2, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years), later]
         pulsars.append(
             ptamodes.Pulsar(
                 name,
@@ -36,7 +42,7 @@ def array(rng, count=12, toas=40):
                 errors * rng.normal(size=toas),
                 errors,
                 pos=position / np.linalg.norm(position),
-                Mmat=np.column_stack(design),
+                Mmat=design(times, later),
                 freqs=rng.choice([800.0, 1400.0, 2300.0], toas),
                 backend_flags=np.where(later, "new", "old"),
                 noisedict={f"{name}_old_efac": 1.0, f"{name}_new_efac": 1.0},
@@ -50,6 +56,7 @@ def observed_together(rng, count=5, epochs=40):
     pulsars = array(rng, count, 4 * epochs)
     for pulsar in pulsars:
         pulsar.toas = np.repeat(pulsar.toas[::4], 4) + np.tile([0, 0.1, 0.2, 0.3], epochs)
+        pulsar.Mmat = design(pulsar.toas, pulsar.Mmat[:, -1])
         pulsar.backend_flags = np.tile(["ASP", "ASP", "PUPPI", "PUPPI"], epochs)
         pulsar.noisedict = None
     return pulsars

@@ -1,11 +1,51 @@
+import importlib.util
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
 
-# What PINT reads to get from Arecibo, Green Bank and Parkes to terrestrial time.
-TEMPO2_CLOCKS = ("gps2utc.clk", "tai2tt_bipm{}.clk", "ao2gps.clk", "gbt2gps.clk", "pks2gps.clk")
+# What PINT reads to get from Arecibo and Green Bank to terrestrial time.
+TEMPO2_CLOCKS = ("tai2tt_bipm{}.clk", "ao2gps.clk", "gbt2gps.clk")
 TEMPO_CLOCKS = ("time_ao.dat", "time_gbt.dat")
+# Clocks that are wrong, for both programs: what each leads between, and its seconds at MJD 40000 and 70000.
+DRIFTING_CLOCKS = {
+    "pks2gps.clk": ("UTC(PKS) UTC(GPS)", -3e-4, 3e-4),
+    "gps2utc.clk": ("UTC(GPS) UTC", 1e-5, -1e-5),
+    "tai2tt_bipm2019.clk": ("TAI TT(BIPM2019)", 32.184, 32.1841),
+}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PTAMODES_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def tempo2():
+    """The Python that has libstempo."""
+    if not os.environ.get("PTAMODES_PYTHON"):
+        pytest.skip("needs PTAMODES_PYTHON")
+    return Path(os.environ["PTAMODES_PYTHON"])
+
+
+@pytest.fixture
+def without_tempo2(monkeypatch):
+    """A Python that is named is the only one to be asked for tempo2, and this one has none."""
+    if importlib.util.find_spec("libstempo"):
+        pytest.skip("needs a Python without libstempo")
+    monkeypatch.setenv("PTAMODES_PYTHON", sys.executable)
+
+
+@pytest.fixture(scope="session")
+def clocks(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clocks")
+    for name, (between, first, last) in DRIFTING_CLOCKS.items():
+        (folder / name).write_text(f"# {between}\n40000 {first}\n70000 {last}\n")
+    return folder
 
 
 @pytest.fixture(scope="session")
@@ -16,8 +56,8 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def observatory(tmp_path_factory):
-    """Lets PINT, here and in child processes, time observatory TOAs offline: DE421, and perfect clocks.
+def observatory(tmp_path_factory, clocks):
+    """Lets PINT, here and in child processes, time observatory TOAs offline: DE421, and made-up clocks.
 
     Gives enterprise's folder of par and tim files: `mdc_open1` and `ng9`.
     """
@@ -39,6 +79,7 @@ def observatory(tmp_path_factory):
         )
     for name, site in zip(TEMPO_CLOCKS, "31", strict=True):
         (home / name).write_text("".join(f"{mjd:9.2f}{0:12.3f}{0:12.3f} {site}\n" for mjd in (40000, 70000)))
+    shutil.copytree(clocks, home, dirs_exist_ok=True)
     (home / "index.txt").touch()
     with (
         pytest.MonkeyPatch.context() as patch,

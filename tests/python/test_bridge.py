@@ -120,6 +120,15 @@ def test_red_noise_left_out_is_that_on_the_pairs_alone(pulsars):
             np.testing.assert_allclose(held[place], expected, atol=1e-8 * abs(expected).max())
 
 
+def test_red_modes_that_are_dropped_below_the_lowest_frequency_are_warned_of(pulsars):
+    slow = gp_signals.FourierBasisGP(peers.power_law(), components=10, Tspan=2 * span(pulsars))
+    pta = peers.with_background(gp_signals.TimingModel() + white() + slow, pulsars)
+    values = peers.values_for(pta, np.random.default_rng(6))
+    with pytest.warns(ptamodes.InputWarning, match="below 1/T.*P00"):
+        ptamodes.statistics(pta, noise=values, components=10)
+    ptamodes.statistics(pta, noise=values, components=10, span_s=2 * span(pulsars))
+
+
 def test_values_that_are_missing_or_unused_are_named(pulsars, plain):
     pta, values = plain
     with pytest.raises(ptamodes.Error, match="P01_red_noise_gamma"):

@@ -3,7 +3,7 @@
 import numpy as np
 import ptamodes
 import pytest
-from arrays import array, fourier, hellings_downs, power_law, span
+from arrays import array, design, fourier, hellings_downs, power_law, span
 from scipy.linalg import block_diag, null_space
 
 POINTS = [(-14.6, 13 / 3), (-13.8, 13 / 3), (-14.2, 3.0), (-16.0, 5.0)]
@@ -18,6 +18,7 @@ def pulsars():
     pulsars = array(np.random.default_rng(5), count=6, toas=44)
     for pulsar in pulsars:
         pulsar.toas[1::4] = pulsar.toas[0::4] + 0.4
+        pulsar.Mmat = design(pulsar.toas, pulsar.Mmat[:, -1])
         values = {
             **{"old_efac": 1.2, "old_log10_t2equad": -6.8, "old_log10_ecorr": -6.7},
             **{"new_efac": 0.9, "new_log10_tnequad": -7.0},

@@ -1,5 +1,6 @@
 """Awkward input gives the right answer, or a message that names the cause."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,7 @@ def test_missing_noise_and_design_are_not_assumed_in_silence(pulsars):
         ptamodes.reduce(pulsars, **SMALL)
     said = "\n".join(str(warning.message) for warning in caught)
     assert "only noise, for: P02" in said
-    assert "quadratic in time stands for the timing model, for: P04" in said
+    assert re.search("quadratic in time stands for the timing model.*, for: P04", said)
 
 
 def test_zero_repeated_and_rescaled_design_columns_change_nothing(pulsars):

@@ -92,11 +92,11 @@ def test_track_follows_residuals_past_half_a_turn(tmp_path, track):
     [
         ("TRACK -2", "no -pn flags"),
         ("TRACK -1", "gradient"),
-        ("EPHVER 3", "EPHVER is 3"),
+        ("EPHVER 3", "EPHVER 3"),
         ("EPHVER 5\nCLK UTC(NIST)", r"UTC\(NIST\)"),
         ("EPHVER 5\nGWM_AMP 1e-14", "GWM_AMP"),
     ],
 )
-def test_what_pint_cannot_do_as_tempo2_does_is_refused(tmp_path, lines, cause):
+def test_what_pint_cannot_do_as_tempo2_does_is_refused(tmp_path, lines, cause, without_tempo2):
     with pytest.raises(ptamodes.Error, match=cause):
         from_tim.read(*write(tmp_path, np.zeros(len(DAYS)), f"{PAR}{lines}\n"))

@@ -34,6 +34,9 @@ def test_from_tim_writes_what_enterprise_makes_and_can_open(observatory, theirs,
     rows, wanted_rows = (np.lexsort((pulsar.toaerrs, pulsar.freqs.round(3))) for pulsar in (ours, expected))
     for key, tolerance in {"toas": 1e-5, "residuals": 1e-10, "toaerrs": 1e-15, "freqs": 1e-8}.items():
         got, wanted = getattr(ours, key)[rows], getattr(expected, key)[wanted_rows]
+        if key == "residuals":
+            # The mean that enterprise takes off is weighted by the par file's noise.
+            got, wanted = got - got.mean(), wanted - wanted.mean()
         np.testing.assert_allclose(got, wanted, atol=tolerance, rtol=0, err_msg=key)
     np.testing.assert_allclose([ours.pos, *ours.pos_t], [expected.pos] * (1 + len(rows)), atol=1e-6)
     np.testing.assert_allclose(ours.sunssb[:, :3], expected.sunssb[:, :3], atol=1e-6)
@@ -75,10 +78,14 @@ def test_pulsar_with_no_flags_has_one_backend(theirs, tmp_path):
     assert set(Pulsar(str(tmp_path / "p.feather")).backend_flags) == {""}
 
 
-def test_first_mock_challenge_gives_its_amplitude(observatory):
+@pytest.mark.parametrize("engine", ["tempo2", "without_tempo2"])
+def test_first_mock_challenge_gives_its_amplitude(observatory, engine, request):
     """tempo2 made its TOAs, in TCB and with a background of 5×10⁻¹⁴."""
-    pars = sorted((observatory / "mdc_open1").glob("*.par"))
-    pulsars = [from_tim.read(par, par.with_suffix(".tim"), ephem="DE421") for par in pars]
+    request.getfixturevalue(engine)
+    pulsars = observatory / "mdc_open1"
+    if engine == "without_tempo2":
+        pars = sorted(pulsars.glob("*.par"))
+        pulsars = [from_tim.read(par, par.with_suffix(".tim"), ephem="DE421") for par in pars]
     # The errors are the only noise, so χ² shows any delay that PINT and tempo2 differ by.
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "χ² rejects")

@@ -13,7 +13,6 @@ import pytest
 from arrays import (
     EVENTS,
     NOISE,
-    ROOT,
     array,
     clock,
     command,
@@ -120,8 +119,7 @@ def test_draws_and_bayes_factor_are_what_quadrature_gives(pulsars, options, free
     assert abs(factor["value"] - expected) < 4 * factor["error"] < 0.2 * expected
 
 
-def test_true_values_rank_evenly_and_p_values_are_even(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "bench")
+def test_true_values_rank_evenly_and_p_values_are_even():
     from part_calibration import NEAR
     from prior_arrays import drawn, over_arrays, ranks
 
@@ -227,7 +225,7 @@ def test_a_run_that_its_limit_ends_says_so_everywhere(statistics, tmp_path):
     outcome = command("sample", statistics, "--time-limit", "0s", "--out", tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (outcome.returncode, summary["converged"], summary["stopped"]) == (0, False, "time_limit")
-    for text in (outcome.stderr, summary["warnings"][0], (tmp_path / "report.html").read_text()):
+    for text in (outcome.stderr, summary["warnings"][-1], (tmp_path / "report.html").read_text()):
         assert "has not converged, as it reached its time limit: warm-up had not ended" in text
 
 

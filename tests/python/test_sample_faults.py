@@ -54,7 +54,7 @@ def put(place, value):
         ({"span_s": np.nan}, "span_s is NaN"),
         ({"start_mjd": 2455000.5}, "start_mjd is 2455000.5"),
         ({"span_s": None}, "it has no `span_s`"),
-        ({"format_version": 2}, "format_version is 2"),
+        ({"format_version": 3}, "format_version is 3"),
         ({"pulsars": lambda names: names.astype(object)}, "`pulsars` holds pickled objects"),
         (
             {"pulsars": ["B1855+09", "a", "b", "c", "PSR J1857+0943"]},
@@ -200,3 +200,32 @@ def test_a_bad_point_is_refused_with_its_key_and_line(statistics, tmp_path):
 def test_settings_that_cannot_be_meant_are_refused(statistics, options, words):
     with pytest.raises(ptamodes.Error, match=words):
         ptamodes.sample(statistics, **options)
+
+
+def test_pulsar_with_a_few_days_of_data_is_harmless(tmp_path):
+    rng = np.random.default_rng(2)
+    pulsars, toas = array(rng, 5), 86400 * (57000 + np.linspace(0, 3, 40))
+    design = np.vander(np.linspace(-1, 1, 40), 16)
+    brief = ptamodes.Pulsar(
+        "P99", toas, rng.normal(0, 1e-6, 40), np.full(40, 1e-6), Mmat=design, pos=[0, 0, 1]
+    )
+    ptamodes.statistics([*pulsars, brief], components=3).save(tmp_path / "s.npz")
+    statistics = ptamodes.statistics(tmp_path / "s.npz")
+    assert statistics.pulsars[-1] == "P99"
+    assert not statistics.information[-1].any()
+
+
+def test_model_that_cannot_hold_the_data_names_its_flag(tmp_path):
+    def warnings(*flags, **signals):
+        recipe = [word for key, value in signals.items() for word in (f"--{key}-log10-a", value)]
+        command("simulate", "--out", tmp_path, "--count", 8, "--cadence-days", 40, *recipe)
+        flags = ["--components", 12, "--clock", "none", "--ephemeris", "none", "--ess", 30, *flags]
+        command("sample", tmp_path / "events.csv", *flags, "--fit-noise", "never", "--out", tmp_path / "out")
+        return " ".join(json.loads((tmp_path / "out/summary.json").read_text())["warnings"])
+
+    assert "raise --frequencies" in warnings("--frequencies", 3, gwb=-13)
+    low = ["--prior", "red_noise_log10_A=-20,-13", "--prior", "gw_log10_A=-18,-14"]
+    assert "--prior red_noise_log10_A" in warnings(*low, red=-12)
+    quiet = warnings("--frequencies", 8, gwb=-14.5, red=-14)
+    assert "detectable" not in quiet
+    assert "red noise is pressed" not in quiet

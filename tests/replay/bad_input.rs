@@ -58,7 +58,7 @@ fn bad_headers_are_refused_by_what_they_lack() {
     ] {
         refuses("night.csv", text, &expected);
     }
-    refuses("J0030+0451.tim", "anything", &["J0030+0451.tim", "from_tim"]);
+    refuses("J0030+0451.tim", "anything", &["J0030+0451.tim", "has no par file"]);
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn failed_run_leaves_the_earlier_one_whole() {
     scratch.refused(&["replay", "night.csv", "--out", "run"]);
     assert_eq!(
         (scratch.read("run/epochs.csv"), std::fs::read_dir(scratch.path("run")).unwrap().count()),
-        (before, 5)
+        (before, 6)
     );
 }
 

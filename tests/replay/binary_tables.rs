@@ -61,7 +61,7 @@ pub fn feather(batch: &RecordBatch, compression: Option<CompressionType>) -> Vec
     writer.into_inner().unwrap()
 }
 
-fn every_form(batch: &RecordBatch) -> [Vec<u8>; 5] {
+pub fn every_form(batch: &RecordBatch) -> [Vec<u8>; 5] {
     let (mut stream, mut parquet) = (
         StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap(),
         ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap(),

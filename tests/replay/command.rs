@@ -132,7 +132,15 @@ fn new_run_replaces_the_old_and_leaves_other_files() {
     names.sort();
     assert_eq!(
         names,
-        ["array.parquet", "epochs.parquet", "notes.txt", "records.jsonl", "run.json", "steps.parquet"]
+        [
+            "array.parquet",
+            "epochs.parquet",
+            "notes.txt",
+            "outliers.parquet",
+            "records.jsonl",
+            "run.json",
+            "steps.parquet"
+        ]
     );
 }
 

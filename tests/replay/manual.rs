@@ -17,7 +17,7 @@ fn run_page(page: &str) -> (Scratch, String) {
     std::os::unix::fs::symlink(Path::new(ROOT).join("fixtures"), scratch.path("fixtures")).unwrap();
     let folder = Path::new(env!("CARGO_BIN_EXE_ptamodes")).parent().unwrap().display();
     let script = format!(
-        "set -eo pipefail; exec 2>&1; PATH=\"{folder}:$PATH\"\n{}",
+        "set -eo pipefail; exec 2>&1; export PTAMODES_CACHE_DIR=.cache; PATH=\"{folder}:$PATH\"\n{}",
         blocks.replace("cargo run --release -- ", "ptamodes ")
     );
     let output = Command::new("bash").args(["-c", &script]).current_dir(scratch.path("")).output().unwrap();

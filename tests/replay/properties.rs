@@ -78,3 +78,39 @@ proptest! {
         }
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(6))]
+
+    #[test]
+    fn corrections_and_retractions_in_any_order_change_no_byte_of_any_file(seed: u64, parquet: bool) {
+        let (scratch, mut rng) = (Scratch::new(), rand_chacha::ChaCha8Rng::seed_from_u64(seed));
+        let flags = format!("simulate --bare --seed {seed} --count 14 --years 3 --joining 0 --leaving 0 --step clock@55600=9");
+        let text = scratch.ok(&flags.split(' ').collect::<Vec<_>>()).stdout;
+        let rows: Vec<Vec<_>> = text.lines().skip(1).map(|row| row.split(',').collect()).collect();
+        let table = |version: u32, since: f64| {
+            let late = rows.iter().enumerate().filter(|(_, row)| row[1].parse::<f64>().unwrap() > since);
+            let rows = late.map(|(id, row)| {
+                let residual_s = row[2].parse::<f64>().unwrap() + if version == 1 && id > rows.len() / 3 { 2e-5 } else { 0.0 };
+                format!("{},{},{residual_s},{},{id},{version}\n", row[0], row[1], row[3])
+            });
+            format!("pulsar,mjd,residual_s,error_s,id,version\n{}", rows.collect::<String>())
+        };
+        scratch.write("first.csv", table(1, 0.0));
+        scratch.write("corrected.csv", table(2, 55_100.0));
+        let gone = rows[..rng.random_range(1..5)].iter().map(|row| format!("{{\"type\":\"retract\",\"pulsar\":\"{}\"}}\n", row[0]));
+        scratch.write("retracted.jsonl", gone.collect::<String>());
+
+        let mut inputs = ["retracted.jsonl", "first.csv", "corrected.csv"];
+        let outputs = [(); 3].map(|()| {
+            inputs.rotate_left(1);
+            let flags = ["--out", "run", "--format", if parquet { "parquet" } else { "csv" }];
+            scratch.ok(&[&["replay"], &inputs[..], &flags].concat());
+            let files = std::fs::read_dir(scratch.path("run")).unwrap().map(|entry| entry.unwrap().path());
+            // run.json lists the inputs in their order.
+            let files = files.filter(|path| !path.ends_with("run.json")).map(|path| (path.clone(), std::fs::read(path).unwrap()));
+            files.collect::<std::collections::BTreeMap<_, _>>()
+        });
+        prop_assert!(outputs[0].len() == 5 && outputs[0] == outputs[1] && outputs[0] == outputs[2]);
+    }
+}

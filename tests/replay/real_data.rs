@@ -5,6 +5,7 @@ use crate::common::{Scratch, assert_close, assert_mentions, number, read_table, 
 /// Every value within `tolerance` of itself, or of its column's median size.
 fn agrees(data: &str, flags: &[&str], reference: &str, tolerance: f64) -> Scratch {
     let scratch = Scratch::new();
+    scratch.write("no-dip.json", crate::common::WITHOUT_DIP);
     scratch.ok(&[&["replay", &shared(data), "--out", "run"], flags].concat());
     let ours: Vec<_> =
         scratch.table("run/epochs.csv").into_iter().filter(|row| row["status"] != "empty").collect();
@@ -32,8 +33,8 @@ fn agrees(data: &str, flags: &[&str], reference: &str, tolerance: f64) -> Scratc
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
 fn epta_agrees_under_toa_and_noise_weights() {
     agrees("data/epta-dr2", &["--weights", "toa"], "reference/epta-toa.csv", 1e-6);
-    let scratch = agrees("data/epta-dr2", &[], "reference/epta-noise.csv", 1e-6);
-    assert_mentions(&scratch.read("run/run.json"), &["J1713+0747_expd", "--refit"]);
+    let scratch = agrees("data/epta-dr2", &["--noise", "no-dip.json"], "reference/epta-noise.csv", 1e-6);
+    assert_mentions(&scratch.read("run/run.json"), &["--refit"]);
 }
 
 #[test]

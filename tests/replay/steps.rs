@@ -232,7 +232,14 @@ fn command_gives_backends_their_sources_and_writes_the_steps() {
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
 fn epta_shows_the_dip_of_j1713_and_little_else() {
     let scratch = Scratch::new();
-    scratch.ok(&["replay", &shared("data/epta-dr2"), "--dm-units", "temponest", "--out", "run"]);
+    let args = ["replay", &shared("data/epta-dr2"), "--dm-units", "temponest", "--out", "run"];
+    scratch.ok(&args);
+    assert!(
+        scratch.table("run/steps.csv").iter().all(|row| row["name"] != "J1713+0747"),
+        "its noise has the dip"
+    );
+    scratch.write("no-dip.json", crate::common::WITHOUT_DIP);
+    scratch.ok(&[&args[..], &["--noise", "no-dip.json"]].concat());
     let steps = scratch.table("run/steps.csv");
     let dip = steps.iter().find(|row| row["name"] == "J1713+0747" && row["epoch"] == "250").unwrap();
     assert!(steps.len() <= 4 && number(dip, "step_s") < 0.0, "{steps:?}");

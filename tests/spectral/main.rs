@@ -40,8 +40,11 @@ fn agrees(key: &str, array: &str, extra: &[&str]) {
 #[test]
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
 fn epta_agrees_with_the_reference() {
-    agrees("epta-dr2-temponest", "epta-dr2", &[]);
-    agrees("epta-dr2", "epta-dr2", &["--dm-units", "enterprise"]);
+    let scratch = Scratch::new();
+    scratch.write("no-dip.json", common::WITHOUT_DIP);
+    let noise = scratch.path("no-dip.json").display().to_string();
+    agrees("epta-dr2-temponest", "epta-dr2", &["--noise", &noise]);
+    agrees("epta-dr2", "epta-dr2", &["--noise", &noise, "--dm-units", "enterprise"]);
 }
 
 #[test]

@@ -30,15 +30,21 @@ fn weights(scratch: &Scratch, noise: &str) -> Value {
 fn no_key_is_dropped_in_silence() {
     let scratch = with_events(&["J0030+0451", "J1909-3744"]);
     let noise = json!({
-        "J0030+0451_efac": 1, "J1909-3744_efac": 1, "n_earth": 4,
-        "J0030+0451_gp_sw_gamma": 2, "J0030+0451_gp_sw_log10_A": -7, "J1909-3744_gp_sw_gamma": 2,
+        "J0030+0451_efac": 1, "J1909-3744_efac": 1, "nmodel": 4,
+        "J0030+0451_gp_sw_gamma": 2, "J0030+0451_dm_cusp_log10_Amp": -7, "J0030+0451_dmexp_t0": 57000,
+        "J1909-3744_gp_sw_gamma": 2,
         "J1909-3744_hf_noise_gamma": 1, "J1909-3744_basis_ecorr_20CM_log10_ecorr": -7,
-        "J0437-4715_efac": 1, "J0437-4715_dm1yr_phase": 1,
+        "J0437-4715_efac": 1, "J0437-4715_dm2yr_phase": 1,
     });
     scratch.write("noise.json", noise.to_string());
     let said = scratch.ok(&["replay", "events.csv", "--noise", "noise.json", "--out", "run"]).stderr;
-    let families =
-        ["gp_sw (2 pulsars), hf_noise (1 pulsar)", "20CM (1 pulsar)", "n_earth", "J0437-4715", "dm1yr"];
+    let families = [
+        "dm_cusp (1 pulsar), dmexp (1 pulsar), gp_sw (2 pulsars), hf_noise (1 pulsar)",
+        "20CM (1 pulsar)",
+        "nmodel",
+        "J0437-4715",
+        "dm2yr",
+    ];
     assert_mentions(&said, &families);
     let run: Value = serde_json::from_str(&scratch.read("run/run.json")).unwrap();
     let listed = run["noise_keys"].to_string();
@@ -184,11 +190,12 @@ fn a_telescopes_own_fit_gives_way_only_where_it_repeats_an_observation() {
 
 #[test]
 #[cfg_attr(not(shared_data), ignore = "needs PTAMODES_SHARED")]
-fn ppta_keeps_enterprises_units_and_names_what_is_left_out() {
+fn ppta_keeps_enterprises_units_and_uses_every_key() {
     let said = Scratch::new()
         .ok(&["reduce", &shared("data/ppta-dr3"), "--noise", &shared("data/ppta-dr3-noise")])
         .stderr;
-    assert_mentions(&said, &["gp_sw (18 pulsars)", "hf_noise", "20CM (11 pulsars)", "--dm-units enterprise"]);
+    assert_mentions(&said, &["--conventions ppta", "nmodel (1 key)", "--dm-units enterprise"]);
+    assert!(!said.contains("these noise keys are not used") && !said.contains("χ² rejects"), "{said}");
 }
 
 #[test]
@@ -234,7 +241,11 @@ fn files_shaped_like_the_fields_draw_the_right_messages() {
         ("b1950_position", "inspect b.feather", &["B1950 place", "RA 284.4016°, Dec +9.7214°"][..]),
         ("b1950_position", "inspect b.feather --pulsars b.par", &["RA 284.4016°, Dec +9.7214° from b.par"]),
         ("old_noise_text", "inspect in --noise noise.txt", &["not a JSON dictionary", "_log10_ecorr"]),
-        ("unused_keys_cut", "reduce in --noise noise.json", &["gp_sw (12 pulsars), hf_noise (1 pulsar)"]),
+        (
+            "unused_keys_cut",
+            "reduce in --noise noise.json",
+            &["30 pairs", "gp_sw (12 pulsars), hf_noise (J1820"],
+        ),
     ] {
         let mut command = Scratch::new().command(&args.split(' ').collect::<Vec<_>>());
         let output = command.current_dir(shared(&format!("cases/files/{case}"))).output().unwrap();

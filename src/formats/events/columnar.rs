@@ -1,9 +1,11 @@
 //! Arrow and Parquet tables of events, whose cells are read as a text table's are.
 
-use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, RecordBatch};
 use arrow_schema::{DataType, Schema};
 
-use super::decoding::{Load, text};
+use super::decoding::{Load, damaged, text};
+use super::design_rows::{DesignCells, not_a_row};
 use super::enterprise;
 use super::reading::Reading;
 use super::scan::Rules;
@@ -12,8 +14,9 @@ use crate::formats::files::input::Allowance;
 use crate::formats::tables::astropy::Description;
 use crate::formats::tables::columns::{Column, FIELDS, Field};
 use crate::formats::tables::layout::Layout;
+use crate::formats::tables::number::is_missing;
 use crate::formats::tables::row::Cells;
-use crate::stream::Event;
+use crate::stream::{Event, Toa};
 use crate::time::DateOrder;
 use crate::{Error, Result, limits};
 
@@ -33,19 +36,33 @@ pub(super) fn read(
     let (columns, fields): (Vec<usize>, Vec<Field>) =
         layout.fields.iter().enumerate().filter_map(|(place, field)| Some((place, (*field)?))).unzip();
     let (root, mut done) = (reading.batcher.tree.node(), 0);
-    for batch in load(columns)? {
-        let batch = batch?;
+    let design = &layout.design;
+    let of_design =
+        design.numbers.iter().chain(&design.whole).chain(design.fit.iter().filter(|_| !design.is_empty()));
+    let mut loaded: Vec<usize> = columns.iter().chain(of_design).copied().collect();
+    loaded.sort_unstable();
+    let own: Vec<_> = columns.iter().filter_map(|place| loaded.binary_search(place).ok()).collect();
+    for all in load(loaded.clone())? {
+        let all = all?;
+        let batch = all.project(&own).map_err(damaged)?;
         if let Some(place) = fields.iter().position(|field| *field == Field::Time).filter(|_| done == 0) {
             let times = (0..batch.num_rows()).filter_map(|row| text(batch.column(place), row, true));
             reading.parser.date_order =
                 DateOrder::shown_by(times.take_while(|time| time.len() <= limits::NAME_BYTES));
         }
+        let width = all
+            .columns()
+            .iter()
+            .map(|column| column.as_struct_opt().map_or(1, |whole| whole.num_columns()))
+            .sum::<usize>();
         let rules = Rules::new(&layout, reading.parser.date_order);
         for start in (0..batch.num_rows()).step_by(ROWS) {
             let part = batch.slice(start, ROWS.min(batch.num_rows() - start));
             let (rows, mut row) = (TypedRows::new(&part, &rules, root), 0);
             loop {
-                row = rows.read(row, &mut reading.batcher);
+                if design.is_empty() {
+                    row = rows.read(row, &mut reading.batcher);
+                }
                 done += reading.flush(done + 1)?;
                 if row == part.num_rows() {
                     break;
@@ -54,8 +71,21 @@ pub(super) fn read(
                 let texts = texts(&part, row, &fields, &layout, &mut allowance)
                     .map_err(|error| error.at_line(done))?;
                 let cells: Cells = std::array::from_fn(|field| texts[field].as_bytes().trim_ascii());
-                let event = reading.parser.event(&cells, &layout);
-                if let Ok(Event::Toa(toa)) = &event {
+                let mut event = reading.parser.event(&cells, &layout);
+                if !design.is_empty() {
+                    let column = |place| loaded.binary_search(&place).ok().map(|at| &**all.column(at));
+                    event =
+                        event.and_then(|event| with_design(event, (&column, start + row), &layout, reading));
+                    // Parquet can hold a column that repeats itself in a few bytes.
+                    let numbers = if let Ok(Event::Toa(Toa { design: Some(row), .. })) = &event {
+                        row.parts().1.len()
+                    } else {
+                        0
+                    };
+                    allowance
+                        .spend((width + numbers * size_of::<f64>()) as u64)
+                        .map_err(|error| error.at_line(done))?;
+                } else if let Ok(Event::Toa(toa)) = &event {
                     rows.learn(row, toa, &mut reading.batcher);
                 }
                 reading.row(event, done)?;
@@ -64,6 +94,36 @@ pub(super) fn read(
         }
     }
     Ok(())
+}
+
+/// `event`, with the design row in `row` of the table whose columns `column` gives.
+fn with_design<'a>(
+    event: Event,
+    (column, row): (&dyn Fn(usize) -> Option<&'a dyn Array>, usize),
+    layout: &Layout,
+    reading: &mut Reading,
+) -> Result<Event> {
+    let cell = |array: &dyn Array| {
+        let text = text(array, row, false).filter(|text| text.len() <= 2 * limits::NAME_BYTES);
+        text.ok_or_else(|| not_a_row(format!("of type {}", array.data_type())))
+    };
+    let mut texts = vec![String::new(); layout.names.len()];
+    for &place in layout.design.numbers.iter().chain(&layout.design.fit) {
+        texts[place] = column(place).map(cell).transpose()?.unwrap_or_default();
+    }
+    let mut cells = DesignCells::new(layout, |place| texts[place].as_bytes());
+    let members: Vec<_>;
+    if let Some(whole) = layout.design.whole.and_then(column).filter(|whole| whole.is_valid(row)) {
+        if let Some(whole) = whole.as_struct_opt() {
+            members = whole.columns().iter().map(|member| cell(member)).collect::<Result<_>>()?;
+            let entries =
+                whole.fields().iter().zip(&members).map(|(name, cell)| (&**name.name(), cell.as_bytes()));
+            cells.add_whole(entries.filter(|(_, cell)| !is_missing(cell)));
+        } else if let Some(text) = Some(cell(whole)?).filter(|text| text.starts_with(['{', '['])) {
+            return Err(not_a_row(text));
+        }
+    }
+    reading.designs.complete(event, cells)
 }
 
 /// One row's cells by field.

@@ -4,21 +4,24 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{Float64Array, RecordBatch};
 use arrow_schema::Schema;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::Deserialize;
 
 use super::decoding::{Load, damaged, text};
-use super::reading::Reading;
+use super::reading::{Reading, Wanted};
+use crate::formats::files::cache::Key;
+use crate::formats::partim::Conversion;
 use crate::formats::tables::dictionary::Dictionary;
 use crate::formats::tables::json::{quote_constants, without_nan};
 use crate::sky::{Direction, j2000_if_b1950};
-use crate::stream::{Design, Event, Toa};
+use crate::stream::{Event, Toa};
 use crate::time::Mjd;
+use crate::timing::{Column, Design, DesignRow};
 use crate::{Error, Name, Result, limits};
 
 pub(super) const DESIGN_PREFIX: &str = "Mmat_";
 pub(super) const BACKENDS: &str = "backend_flags";
-/// Not a column of Feather files, but of the batches that other formats give to [`rows`].
+/// Not one of enterprise's columns. A conversion of par and tim files has it, with the telescopes.
 pub(super) const SOURCES: &str = "source";
 
 /// Each column's name and meaning. The first [`NEEDED`] must be there.
@@ -38,6 +41,10 @@ struct Metadata {
     name: String,
     pos: Option<[f64; 3]>,
     noisedict: Option<Dictionary>,
+    conversion: Option<Conversion>,
+    /// The names of the design matrix's columns, if it is a list of them.
+    #[serde(default)]
+    fitpars: serde_json::Value,
 }
 
 /// What a file says of its one pulsar.
@@ -46,6 +53,8 @@ pub(super) struct Pulsar {
     pub(super) named_by: &'static str,
     /// An equatorial vector.
     pub(super) position: Option<[f64; 3]>,
+    /// The names of its timing parameters.
+    pub(super) parameters: Vec<String>,
 }
 
 impl Pulsar {
@@ -86,6 +95,17 @@ impl Pulsar {
         }
         Ok(position)
     }
+
+    /// The names of `count` columns: the parameters' if those can serve, and else their numbers.
+    fn column_names(&self, count: usize) -> Vec<Name> {
+        let names: Vec<Name> = self.parameters.iter().map(|name| name.as_str().into()).collect();
+        let sound: HashSet<_> = names.iter().filter(|name| DesignRow::check_column(name).is_ok()).collect();
+        if (names.len(), sound.len()) == (count, count) {
+            names
+        } else {
+            (0..count).map(|place| place.to_string().into()).collect()
+        }
+    }
 }
 
 pub(super) fn describes_pulsar(schema: &Schema) -> bool {
@@ -109,20 +129,26 @@ pub(super) fn read(format: &str, schema: &Schema, load: Load, reading: &mut Read
         }
         reading.understood.columns.push((name.to_owned(), meaning.to_owned()));
     }
+    if let Some(conversion) = metadata.conversion {
+        columns.extend(schema.index_of(SOURCES));
+        reading.understood.warnings.extend_from_slice(&conversion.warnings);
+        reading.understood.conversion = Some(conversion);
+    }
     let design = design_columns(schema);
     let pulsar = Pulsar {
         name: Name::pulsar(&metadata.name),
         named_by: "the file's metadata",
         position: metadata.pos,
+        parameters: serde_json::from_value(metadata.fitpars).unwrap_or_default(),
     };
     let position = pulsar.announce(format, design.len(), reading)?;
-    if reading.receiver.wants_design() {
+    if reading.receiver.wants_design() != Wanted::Nothing {
         columns.extend(design);
     }
     if let Some(dictionary) = metadata.noisedict {
         reading.receiver.noise(dictionary.book(reading.name)?)?;
     }
-    rows(&pulsar.name, position, load(columns)?, reading)
+    rows(&pulsar, position, load(columns)?, reading)
 }
 
 fn design_columns(schema: &Schema) -> Vec<usize> {
@@ -132,14 +158,16 @@ fn design_columns(schema: &Schema) -> Vec<usize> {
 
 /// Passes on the pulsar's TOAs, and keeps the design matrix of the sound ones.
 pub(super) fn rows(
-    pulsar: &Name,
+    pulsar: &Pulsar,
     position: Option<Direction>,
     batches: impl Iterator<Item = Result<RecordBatch>>,
     reading: &mut Reading,
 ) -> Result<()> {
     let mut design = Vec::new();
     let mut labels: HashMap<String, Name> = HashMap::default();
-    let mut number = 0;
+    let (mut number, wanted) = (0, reading.receiver.wants_design());
+    // The events that wait for their rows.
+    let mut waiting = Vec::new();
     for batch in batches {
         let batch = batch?;
         let named = |column: usize| {
@@ -159,7 +187,7 @@ pub(super) fn rows(
                 Some(labels.entry(label).or_insert_with_key(|label| label[..].into()).clone())
             });
             let event = Mjd::from_seconds(value(times, row)).and_then(|mjd| {
-                let mut toa = Toa::new(pulsar.clone(), mjd, value(residuals, row), value(errors, row));
+                let mut toa = Toa::new(pulsar.name.clone(), mjd, value(residuals, row), value(errors, row));
                 let freq_mhz = frequencies.map(|column| value(column, row)).filter(|freq| !freq.is_nan());
                 toa.freq_mhz =
                     freq_mhz.map(|freq| if freq == f64::INFINITY { Toa::INFINITE_MHZ } else { freq });
@@ -167,9 +195,21 @@ pub(super) fn rows(
                 toa.check().map(|()| Event::Toa(toa))
             });
             sound.push(event.is_ok());
-            reading.row(event, number)?;
+            match event {
+                Ok(event) if wanted == Wanted::Rows => waiting.push((event, number)),
+                event => reading.row(event, number)?,
+            }
         }
         let indices = design_columns(batch.schema_ref());
+        let most_bytes = reading.receiver.most_bytes().unwrap_or(limits::WHOLE_FILE_BYTES);
+        if number * (indices.len() * size_of::<f64>()) as u64 > most_bytes {
+            let message =
+                format!("the design matrix unpacks to more than the limit of {} MiB", most_bytes >> 20);
+            return Err(Error::limit(
+                message,
+                "give fewer TOAs at once; `ptamodes send` cuts a file into batches",
+            ));
+        }
         design.resize(indices.len(), Vec::new());
         for (index, column) in indices.into_iter().zip(&mut design) {
             let values = floats(&batch, index)?;
@@ -182,8 +222,37 @@ pub(super) fn rows(
             }
         }
     }
-    reading.understood.design = (!design.is_empty()).then_some(Design { columns: design });
+    let names = pulsar.column_names(design.len());
+    let columns = names.into_iter().zip(design).map(|(name, values)| Column::dense(name, &values));
+    let design =
+        Some(Design { columns: columns.collect() }.in_order()).filter(|design| !design.columns.is_empty());
+    if wanted == Wanted::Rows {
+        return pass_with_rows(waiting, design, reading);
+    }
+    reading.understood.design = design;
     Ok(())
+}
+
+/// Each file is a timing model of its own, under any name or packing: so its `fit` is a digest of its numbers.
+fn pass_with_rows(
+    mut events: Vec<(Event, u64)>,
+    design: Option<Design>,
+    reading: &mut Reading,
+) -> Result<()> {
+    let (mut digest, rows) = (Key::default(), design.map(|design| design.rows(events.len())));
+    for ((event, line), row) in events.iter_mut().zip(rows.into_iter().flatten()) {
+        let (Event::Toa(toa), row) = (event, row.map_err(|error| error.at_line(*line))?) else { continue };
+        let numbers = [toa.mjd.days(), toa.residual_s].into_iter().chain(row.iter().map(|(_, value)| value));
+        digest.add(numbers.flat_map(f64::to_le_bytes).collect::<Vec<_>>());
+        toa.design = Some(row);
+    }
+    let fit = Name::from(format!("file-{}", &digest.name()[..12]));
+    events.into_iter().try_for_each(|(mut event, line)| {
+        if let Event::Toa(toa @ Toa { design: Some(_), .. }) = &mut event {
+            toa.fit = Some(fit.clone());
+        }
+        reading.row(Ok(event), line)
+    })
 }
 
 fn floats(batch: &RecordBatch, index: usize) -> Result<&Float64Array> {

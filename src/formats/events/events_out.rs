@@ -3,8 +3,9 @@
 use std::io::Write;
 
 use crate::formats::tables::csv_out::{write_number, write_text};
+use crate::formats::tables::layout::DESIGN_PREFIX;
 use crate::sky::Direction;
-use crate::stream::Event;
+use crate::stream::{Event, Toa};
 use crate::time::Mjd;
 use crate::{Name, Result};
 
@@ -14,7 +15,7 @@ enum Value<'a> {
     Number(f64),
 }
 
-/// Every column, for a CSV that can hold any event.
+/// Every column, for a CSV that can hold any event but for its design row.
 pub(crate) const ALL_COLUMNS: [&str; 13] = [
     "type",
     "pulsar",
@@ -82,16 +83,65 @@ pub(crate) fn write_json(out: &mut impl Write, event: &Event) -> Result<()> {
         let Some(value) = value else { continue };
         write!(out, "{}\"{name}\":", std::mem::replace(&mut opener, ","))?;
         match value {
-            Value::Text(text) => serde_json::to_writer(&mut *out, text).map_err(std::io::Error::from)?,
+            Value::Text(text) => write_string(out, text)?,
             Value::Time(mjd) => write!(out, "{mjd}")?,
             Value::Number(number) => write_number(out, number)?,
         }
     }
+    if let Event::Toa(Toa { design: Some(row), fit, .. }) = event {
+        if let Some(fit) = fit {
+            out.write_all(b",\"fit\":")?;
+            write_string(out, fit)?;
+        }
+        out.write_all(b",\"design\":{")?;
+        for (place, (column, value)) in row.iter().enumerate() {
+            out.write_all(if place > 0 { b"," } else { b"" })?;
+            write_string(out, column)?;
+            out.write_all(b":")?;
+            write_number(out, value)?;
+        }
+        out.write_all(b"}")?;
+    }
     Ok(out.write_all(b"}\n")?)
+}
+
+fn write_string(out: &mut impl Write, text: &str) -> Result<()> {
+    Ok(serde_json::to_writer(out, text).map_err(std::io::Error::from)?)
+}
+
+/// Writes the header of a CSV of [`ALL_COLUMNS`], and of design rows with any of these `parameters`.
+pub(crate) fn write_whole_header(out: &mut impl Write, parameters: &[Name]) -> Result<()> {
+    write!(out, "{}{}", ALL_COLUMNS.join(","), if parameters.is_empty() { "" } else { ",fit" })?;
+    for parameter in parameters {
+        out.write_all(b",")?;
+        write_text(out, &format!("{DESIGN_PREFIX}{parameter}"))?;
+    }
+    Ok(out.write_all(b"\n")?)
+}
+
+/// Writes one row under that header.
+pub(crate) fn write_whole_csv(out: &mut impl Write, event: &Event, parameters: &[Name]) -> Result<()> {
+    write_cells(out, event, &ALL_COLUMNS)?;
+    if let Event::Toa(Toa { design: Some(row), fit, .. }) = event {
+        out.write_all(b",")?;
+        write_text(out, fit.as_deref().unwrap_or_default())?;
+        for parameter in parameters {
+            out.write_all(b",")?;
+            write_number(out, row.get(parameter))?;
+        }
+    } else if !parameters.is_empty() {
+        out.write_all(&b",".repeat(1 + parameters.len()))?;
+    }
+    Ok(out.write_all(b"\n")?)
 }
 
 /// Writes one row of a CSV with these `columns`, which keep the order of [`ALL_COLUMNS`].
 pub(crate) fn write_csv(out: &mut impl Write, event: &Event, columns: &[&str]) -> Result<()> {
+    write_cells(out, event, columns)?;
+    Ok(out.write_all(b"\n")?)
+}
+
+fn write_cells(out: &mut impl Write, event: &Event, columns: &[&str]) -> Result<()> {
     let mut separator: &[u8] = b"";
     for (_, value) in ALL_COLUMNS.iter().zip(values(event)).filter(|(name, _)| columns.contains(name)) {
         out.write_all(std::mem::replace(&mut separator, b","))?;
@@ -102,5 +152,5 @@ pub(crate) fn write_csv(out: &mut impl Write, event: &Event, columns: &[&str]) -
             None => {}
         }
     }
-    Ok(out.write_all(b"\n")?)
+    Ok(())
 }

@@ -1,5 +1,7 @@
 //! One pulsar in HDF5, as NANOGrav releases it.
 
+mod storage;
+
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
@@ -9,7 +11,7 @@ use ndarray::{ArrayD, Axis};
 
 use super::decoding::{damaged, guarded};
 use super::enterprise::{self, Pulsar};
-use super::reading::Reading;
+use super::reading::{Reading, Wanted};
 use crate::formats::files::input::{self, Allowance};
 use crate::formats::tables::flags::{self, BACKEND_FLAGS};
 use crate::{Error, Name, Result};
@@ -18,6 +20,7 @@ pub(super) const MAGIC: [u8; 6] = *b"\x89HDF\r\n";
 
 const HELP: &str = "give one pulsar in the form of NANOGrav's releases, which docs/formats.md describes";
 const DESIGN: &str = "Design matrix";
+const PARAMETERS: &str = "Fit parameters";
 const TELESCOPES: &str = "Telescope names";
 
 /// The dataset and the unit of each of [`enterprise::COLUMNS`] that is a number.
@@ -26,6 +29,11 @@ const NUMBERS: [(&str, &str); 4] =
 
 /// What a text takes in memory, beyond its own bytes.
 const TEXT_BYTES: u64 = 32;
+
+/// Whether a file's name says that it is HDF5. One that starts with a user block has its signature further in.
+pub(super) fn is_named(name: &str) -> bool {
+    [".h5", ".hdf5"].iter().any(|ending| name.trim_end_matches(".gz").to_lowercase().ends_with(ending))
+}
 
 pub(super) fn read((bytes, allowance): (Vec<u8>, Allowance), reading: &mut Reading) -> Result<()> {
     let mut file = File::open(bytes, allowance)?;
@@ -63,9 +71,11 @@ pub(super) fn read((bytes, allowance): (Vec<u8>, Allowance), reading: &mut Readi
     }
 
     let width = file.dataset(DESIGN)?.map_or(0, |design| design.shape().get(1).copied().unwrap_or(1));
-    let pulsar = Pulsar { name: Name::pulsar(&name), named_by: "the dataset `Name`", position };
+    let is_named = file.dataset(PARAMETERS)?.is_some_and(|names| names.shape() == [width]);
+    let parameters = if is_named { file.texts(PARAMETERS, width)?.unwrap_or_default() } else { Vec::new() };
+    let pulsar = Pulsar { name: Name::pulsar(&name), named_by: "the dataset `Name`", position, parameters };
     let position = pulsar.announce("HDF5 pulsar", width as usize, reading)?;
-    if reading.receiver.wants_design()
+    if reading.receiver.wants_design() != Wanted::Nothing
         && let Some(design) = file.numbers(DESIGN, &[rows, width])?
     {
         for (place, column) in design.axis_iter(Axis(1)).enumerate() {
@@ -74,7 +84,7 @@ pub(super) fn read((bytes, allowance): (Vec<u8>, Allowance), reading: &mut Readi
         }
     }
     let batch = RecordBatch::try_from_iter(columns).map_err(damaged);
-    enterprise::rows(&pulsar.name, position, std::iter::once(batch), reading)
+    enterprise::rows(&pulsar, position, std::iter::once(batch), reading)
 }
 
 fn absent(name: &str) -> Error {
@@ -136,6 +146,10 @@ impl File {
         }
         let each = guarded(|| dataset.raw_element_size())? as u64 + extra_bytes;
         self.spend(shape.iter().fold(each, |bytes, &length| bytes.saturating_mul(length)))?;
+        if !shape.contains(&0) && storage::is_unwritten(&self.hdf5, &dataset)? {
+            let message = format!("the dataset `{name}` was made, but never written");
+            return Err(Error::invalid(message, "write the file again, and let its writer finish"));
+        }
         // HDF5 reads a chunk that its index has lost as zeros.
         if let Some(chunk) = dataset.chunks() {
             let counts = shape.iter().zip(&chunk).map(|(length, &step)| length.div_ceil(step.max(1).into()));
@@ -143,6 +157,9 @@ impl File {
             // Chunks may reach far past the shape.
             let padded = chunk.iter().fold(needed, |cells, &step| cells.saturating_mul(step.into()));
             self.allowance.check(padded.saturating_mul(each - extra_bytes))?;
+            if storage::has_spare_columns(&dataset) {
+                return Ok(Some(dataset));
+            }
             let mut chunks = guarded(|| dataset.iter_chunks())?.take(needed as usize);
             while let Some(chunk) = guarded(|| chunks.next().transpose())? {
                 let inside = chunk.offsets().iter().zip(shape).all(|(offset, length)| offset < length);
@@ -165,7 +182,10 @@ impl File {
             let kind = format!("of type {:?}", dataset.dtype());
             return Err(Error::value(name, kind, "which is not float64", "save it as float64"));
         }
-        guarded(|| dataset.read_array()).map(Some)
+        match storage::read_with_spare_columns(&self.hdf5, &dataset, name)? {
+            Some(matrix) => Ok(Some(matrix)),
+            None => guarded(|| dataset.read_array()).map(Some),
+        }
     }
 
     fn texts(&mut self, name: &str, count: u64) -> Result<Option<Vec<String>>> {

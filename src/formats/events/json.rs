@@ -7,6 +7,7 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::design_rows::{DesignCells, not_a_row};
 use super::json_rows::{JsonRows, Pattern};
 use super::reading::Reading;
 use super::scan::Rules;
@@ -15,7 +16,7 @@ use crate::formats::tables::columns::{Column, FIELDS, Field};
 use crate::formats::tables::json::{malformed, quote_constants, unreadable};
 use crate::formats::tables::layout::Layout;
 use crate::formats::tables::row::Cells;
-use crate::stream::Event;
+use crate::stream::{Event, Toa};
 use crate::time::DateOrder;
 use crate::{Error, Result, limits};
 
@@ -76,7 +77,7 @@ pub(super) fn read_lines(mut lines: Lines, reading: &mut Reading) -> Result<()> 
         }
         if !(text.is_empty() || text.starts_with('#')) {
             let event = event(&text, &mut layouts, reading);
-            if let (Ok(Event::Toa(toa)), Cow::Borrowed(text)) = (&event, &text) {
+            if let (Ok(Event::Toa(toa @ Toa { design: None, .. })), Cow::Borrowed(text)) = (&event, &text) {
                 let order = reading.parser.date_order;
                 rows.learn(line.bytes, toa, &mut reading.batcher, |root| {
                     pattern(line.bytes, text, &layouts, order, root)
@@ -99,6 +100,7 @@ fn pattern(
     let Object(entries) = serde_json::from_str(text).ok()?;
     let layout =
         layouts.iter().find(|layout| layout.names.iter().eq(entries.iter().map(|(key, _)| &*key.0)))?;
+    layout.design.is_empty().then_some(())?;
     let place = |value: &str| {
         let (start, quote) =
             (value.as_ptr().addr() - line.as_ptr().addr(), usize::from(value.starts_with('"')));
@@ -188,7 +190,36 @@ fn event(text: &str, layouts: &mut Vec<Layout>, reading: &mut Reading) -> Result
         };
     }
     let cells: Cells = std::array::from_fn(|field| texts[field].as_bytes().trim_ascii());
-    reading.parser.event(&cells, layout)
+    let event = reading.parser.event(&cells, layout)?;
+    if layout.design.is_empty() { Ok(event) } else { with_design(event, &entries, layout, reading) }
+}
+
+fn with_design(
+    event: Event,
+    entries: &[(Text, &RawValue)],
+    layout: &Layout,
+    reading: &mut Reading,
+) -> Result<Event> {
+    // That is how pandas leaves out a value.
+    let given = |place: usize| Some(entries[place].1).filter(|value| value.get() != "\"NaN\"");
+    let whole = layout.design.whole.and_then(given).map(RawValue::get);
+    let whole =
+        whole.map(|text| serde_json::from_str::<Object>(text).map_err(|_| not_a_row(text))).transpose()?;
+    let texts: Vec<_> =
+        (0..entries.len()).map(|place| given(place).map(unquoted).unwrap_or_default()).collect();
+    let mut cells = DesignCells::new(layout, |place| texts[place].as_bytes());
+    if let Some(Object(row)) = &whole {
+        cells.add_whole(
+            row.iter().map(|(column, value)| (&*column.0, value.get().trim_matches('"').as_bytes())),
+        );
+    }
+    reading.designs.complete(event, cells)
+}
+
+/// A string's text, or any other value as it is written.
+fn unquoted(value: &RawValue) -> Cow<'_, str> {
+    let text = value.get().starts_with('"').then(|| serde_json::from_str::<Text>(value.get()).ok()).flatten();
+    text.map_or(value.get().into(), |text| text.0)
 }
 
 /// The text of an object's time.

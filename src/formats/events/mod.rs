@@ -6,6 +6,7 @@
 mod batch;
 mod columnar;
 mod decoding;
+mod design_rows;
 mod enterprise;
 pub(crate) mod events_out;
 mod hdf5;
@@ -26,7 +27,7 @@ use std::io::Read;
 
 pub(super) use self::ipc::FILE_MAGIC as FEATHER_MAGIC;
 use self::reading::Reading;
-pub(crate) use self::reading::{Receiver, Understood};
+pub(crate) use self::reading::{Receiver, Understood, Wanted};
 use super::files::input;
 use super::files::lines::Lines;
 use super::tables::ReadOptions;
@@ -49,21 +50,35 @@ pub(crate) fn read(
 }
 
 fn dispatch(bytes: &mut dyn Read, reading: &mut Reading) -> Result<()> {
-    if reading.name.trim_end_matches(".gz").to_lowercase().ends_with(".tim") {
+    let mut opened = input::open(bytes)?;
+    if opened.magic != FEATHER_MAGIC && reading.name.trim_end_matches(".gz").to_lowercase().ends_with(".tim")
+    {
         return Err(tim_file());
     }
-    let opened = input::open(bytes)?;
     let (gzipped, most) = (opened.gzipped, reading.receiver.most_bytes());
     match opened.magic[..] {
         [b'A', b'R', b'R', b'O', b'W', b'1'] | [0xff, 0xff, 0xff, 0xff, ..] => {
             ipc::read(opened.whole(most)?, reading)?
         }
         [b'P', b'A', b'R', b'1', ..] => parquet::read(opened.whole(most)?, reading)?,
-        _ if opened.magic == hdf5::MAGIC => hdf5::read(opened.whole(most)?, reading)?,
+        _ if opened.magic == hdf5::MAGIC || hdf5::is_named(reading.name) => {
+            hdf5::read(opened.whole(most)?, reading)?
+        }
+        [b'S', b'Q', b'L', b'i', b't', b'e'] => {
+            let help = "give a store by its own file's name, or give what `ptamodes export` writes";
+            return Err(Error::invalid("this is an SQLite database, but not the file of a store", help));
+        }
         [b'F', b'E', b'A', b'1', ..] => {
             return Err(Error::invalid(
                 "this is Feather version 1",
                 "save it again with pyarrow, as version 2",
+            ));
+        }
+        [b'P', b'K', 3, 4, ..] if is_numpy(&mut opened.bytes) => {
+            let help = "give the residuals themselves: only `sample` and `statistics` read statistics, and only Python and Rust read modes";
+            return Err(Error::invalid(
+                "this is a NumPy archive, such as of statistics or of modes, and holds no TOAs",
+                help,
             ));
         }
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
@@ -90,6 +105,12 @@ fn dispatch(bytes: &mut dyn Read, reading: &mut Reading) -> Result<()> {
         reading.understood.format += ", gzip";
     }
     Ok(())
+}
+
+/// Whether a zip archive's first file is a NumPy array.
+fn is_numpy(bytes: &mut dyn Read) -> bool {
+    let mut start = Vec::new();
+    bytes.take(512).read_to_end(&mut start).is_ok() && memchr::memmem::find(&start, b".npy").is_some()
 }
 
 /// The events in `bytes`, in any format that `replay` reads. `name` is the file's, for messages.

@@ -26,6 +26,8 @@ pub(super) struct RowParser {
     pub(super) guessed_encoding: bool,
     /// Whether a TOA had a weight, which only a join can have.
     pub(super) ignored_weight: bool,
+    /// Whether a row named no pulsar.
+    pub(super) took_pulsar: bool,
 }
 
 impl RowParser {
@@ -51,6 +53,9 @@ impl RowParser {
                 id: row.id(),
                 version: row.version()?.unwrap_or(0),
                 position: row.position()?,
+                design: None,
+                fit: None,
+                dataset: None,
             })
         } else if is("join") {
             let weight = if row.cell(Field::Weight).is_empty() { 1.0 } else { row.number(Field::Weight)? };
@@ -83,7 +88,7 @@ impl RowParser {
     #[inline]
     fn pulsar(&mut self, row: &Row) -> Result<Name> {
         self.name(row, Field::Pulsar)
-            .or_else(|| self.pulsar.clone())
+            .or_else(|| self.pulsar.clone().inspect(|_| self.took_pulsar = true))
             .ok_or_else(|| row.missing(Field::Pulsar))
     }
 

@@ -1,12 +1,15 @@
 //! One file being read, and where its contents go.
 
 use super::batch::Batcher;
+use super::design_rows::DesignParser;
 use super::parser::RowParser;
+use crate::formats::partim::Conversion;
 use crate::formats::tables::ReadOptions;
 use crate::formats::tables::layout::Layout;
 use crate::noise::NoiseBook;
-use crate::stream::{Design, Event, Toa, Toas, median};
+use crate::stream::{Event, Toa, Toas, median};
 use crate::time::Mjd;
+use crate::timing::Design;
 use crate::{Error, Name, Result};
 
 /// TOAs from which a file's typical magnitudes are judged.
@@ -14,6 +17,16 @@ const SAMPLE: usize = 1000;
 
 /// A spreadsheet's dates stay below this until 2036, and few arrays' MJDs end below it, in 1995.
 const SPREADSHEET_DAYS: f64 = 50_000.0;
+
+/// The forms in which a whole design matrix can be taken.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Wanted {
+    Nothing,
+    /// As [`Understood::design`].
+    Matrix,
+    /// Each TOA with its own row, under a `fit` that tells the file from others.
+    Rows,
+}
 
 /// Where a file's contents go.
 pub(crate) trait Receiver {
@@ -41,9 +54,9 @@ pub(crate) trait Receiver {
         Ok(())
     }
 
-    /// Whether to read design matrices, which are most of a Feather file.
-    fn wants_design(&self) -> bool {
-        false
+    /// How it takes the design matrix of a file of one pulsar, which is most of that file.
+    fn wants_design(&self) -> Wanted {
+        Wanted::Nothing
     }
 
     /// The most that the bytes may unpack to, where that is less than for a file.
@@ -62,6 +75,10 @@ impl Receiver for Vec<Event> {
         self.push(event);
         Ok(())
     }
+
+    fn wants_design(&self) -> Wanted {
+        Wanted::Rows
+    }
 }
 
 /// How one file was understood.
@@ -77,9 +94,13 @@ pub(crate) struct Understood {
     pub(crate) design_columns: usize,
     /// Its rows follow the file's events.
     pub(crate) design: Option<Design>,
+    /// How it was made from par and tim files, if it says.
+    pub(crate) conversion: Option<Conversion>,
     pub(crate) warnings: Vec<String>,
     /// Whether its last event is from a line with no end, which may have been cut short.
     pub(crate) unended: bool,
+    /// Those of `--unit`, `--columns` and `--pulsar` that it had a use for.
+    pub(crate) options_used: Vec<&'static str>,
 }
 
 /// One file being read.
@@ -88,6 +109,7 @@ pub(super) struct Reading<'a> {
     pub(super) options: &'a ReadOptions,
     pub(super) receiver: &'a mut dyn Receiver,
     pub(super) parser: RowParser,
+    pub(super) designs: DesignParser,
     pub(super) batcher: Batcher,
     pub(super) understood: Understood,
     /// Residuals, errors and frequencies.
@@ -97,8 +119,8 @@ pub(super) struct Reading<'a> {
 impl<'a> Reading<'a> {
     pub(super) fn new(name: &'a str, options: &'a ReadOptions, receiver: &'a mut dyn Receiver) -> Self {
         let parser = RowParser::new(options.pulsar.as_deref().map(Name::pulsar));
-        let (batcher, understood, sample) = Default::default();
-        Self { name, options, receiver, parser, batcher, understood, sample }
+        let (designs, batcher, understood, sample) = Default::default();
+        Self { name, options, receiver, parser, designs, batcher, understood, sample }
     }
 
     /// Passes on one row's event, or its fault.
@@ -142,6 +164,9 @@ impl<'a> Reading<'a> {
 
     /// Notes what a table's columns were taken for.
     pub(super) fn describe(&mut self, layout: &Layout) {
+        if layout.took_unit && !self.understood.options_used.contains(&"--unit") {
+            self.understood.options_used.push("--unit");
+        }
         for column in layout.describe() {
             if self.understood.columns.len() < SAMPLE && !self.understood.columns.contains(&column) {
                 self.understood.columns.push(column);
@@ -181,6 +206,8 @@ impl<'a> Reading<'a> {
         if self.parser.ignored_weight {
             warn("`weight` on a TOA is not used: only a `join` event has one".to_owned());
         }
+        self.understood.design_columns = self.understood.design_columns.max(self.designs.columns());
+        self.understood.options_used.extend(self.parser.took_pulsar.then_some("--pulsar"));
         self.understood
     }
 }

@@ -1,5 +1,6 @@
 //! Text tables: CSV and its kin, ECSV, NANOGrav's `.res`, and tempo2's general2 output.
 
+use super::design_rows::{DesignCells, not_a_row};
 use super::reading::Reading;
 use super::table_rows::TableRows;
 use crate::formats::files::lines::{Lines, decode};
@@ -22,6 +23,7 @@ pub(super) fn read(mut lines: Lines, reading: &mut Reading) -> Result<()> {
         header.layout.require_events(known).map_err(|error| error.at_line(header.line))?;
     }
     reading.describe(&header.layout);
+    reading.understood.options_used.extend(header.is_given.then_some("--columns"));
     reading.understood.format = header.describe();
     reading.parser.date_order = date_order(&header, &mut lines)?;
     // The pulsars so far, where the errors already hold their white noise.
@@ -43,7 +45,10 @@ pub(super) fn read(mut lines: Lines, reading: &mut Reading) -> Result<()> {
                 continue;
             }
         }
-        let event = if ended && let Some(cells) = splitter.plain(line.bytes) {
+        let event = if ended
+            && header.layout.design.is_empty()
+            && let Some(cells) = splitter.plain(line.bytes)
+        {
             reading.parser.event(&cells, &header.layout)
         } else {
             let first = line.bytes.to_vec();
@@ -55,7 +60,9 @@ pub(super) fn read(mut lines: Lines, reading: &mut Reading) -> Result<()> {
             if !ended && let Some(warning) = splitter.unended(&row).map_err(|error| error.at_line(number))? {
                 reading.understood.warnings.push(format!("line {number} {warning}"));
             }
-            splitter.cells(&row, ended).and_then(|cells| reading.parser.event(&cells, &header.layout))
+            let event =
+                splitter.cells(&row, ended).and_then(|cells| reading.parser.event(&cells, &header.layout));
+            event.and_then(|event| reading.designs.complete(event, design_cells(&header, &row)?))
         };
         if event.is_err() && splitter.repeats_header(&lines) {
             continue;
@@ -79,6 +86,14 @@ pub(super) fn read(mut lines: Lines, reading: &mut Reading) -> Result<()> {
         return Err(Error::invalid(message, "it is cut off: run tempo2 again").at_line(lines.number()));
     }
     Ok(())
+}
+
+fn design_cells<'a>(header: &'a Header, row: &'a [Vec<u8>]) -> Result<DesignCells<'a>> {
+    let cell = |place: usize| row.get(place).map_or(&[][..], |cell| cell);
+    match header.layout.design.whole.map(cell) {
+        Some(whole @ [b'{' | b'[', ..]) => Err(not_a_row(decode(whole))),
+        _ => Ok(DesignCells::new(&header.layout, cell)),
+    }
 }
 
 /// Whether this is one of NANOGrav's tables of epoch averages, by its title, its columns or its file's name.

@@ -21,10 +21,14 @@ struct Row<'a> {
 }
 
 impl TableRows {
-    /// `None` where rows have no fixed number of cells.
+    /// `None` where rows have no fixed number of cells, or hold more than a batch does.
     pub(super) fn new(header: &Header, order: Option<DateOrder>, batcher: &mut Batcher) -> Option<Self> {
         let (rules, separator) = (Rules::new(&header.layout, order), header.separator);
-        (!header.ends_in_flags).then(|| Self { rules, separator, root: batcher.tree.node() })
+        (!header.ends_in_flags && header.layout.design.is_empty()).then(|| Self {
+            rules,
+            separator,
+            root: batcher.tree.node(),
+        })
     }
 
     /// Takes as many of the rows that start `text` as it can, and gives their length.

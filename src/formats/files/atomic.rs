@@ -65,8 +65,16 @@ impl Staging {
 
     /// Starts, or starts again, the file `name`.
     pub(crate) fn create(&self, name: impl AsRef<Path>) -> Result<BufWriter<File>> {
-        let file = File::create(self.aside().join(&name))
-            .map_err(|error| Error::io(self.target.join(name), error))?;
+        let path = self.aside().join(&name);
+        // A new file, since whoever had the old one may yet flush into it.
+        let removed = fs::remove_file(&path).or_else(|error| match error.kind() {
+            io::ErrorKind::NotFound => Ok(()),
+            _ => Err(error),
+        });
+        let file = removed
+            .and_then(|()| path.parent().map_or(Ok(()), fs::create_dir_all))
+            .and_then(|()| File::create_new(path));
+        let file = file.map_err(|error| Error::io(self.target.join(name), error))?;
         Ok(BufWriter::with_capacity(64 << 10, file))
     }
 
@@ -82,14 +90,17 @@ impl Staging {
             .map_err(|error| error.in_file(self.target.join(name).display()))
     }
 
+    /// Refuses to write or remove files of these names, if any is an input.
+    pub(crate) fn spare_inputs(&self, names: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<()> {
+        names.into_iter().try_for_each(|name| super::guard::check(&self.target.join(name)))
+    }
+
     /// Moves the files into place, and removes those among `outdated` that were not written anew.
     /// Once it returns, they survive a power cut.
     pub(crate) fn commit(self, outdated: &[&str]) -> Result<()> {
         let commit = || {
-            let mut names = fs::read_dir(self.aside())?
-                .map(|entry| Ok(entry?.file_name()))
-                .collect::<Result<Vec<_>>>()?;
-            names.sort();
+            let names = files_below(self.aside())?;
+            self.spare_inputs(&names).and_then(|()| self.spare_inputs(outdated))?;
             let target = resolved(&self.target)?;
             let mut folders = make_folder(&target)?;
             // All that may well fail comes before the first rename.
@@ -100,10 +111,11 @@ impl Staging {
                 if is_stream(&place) {
                     streams.push((staged, place));
                 } else {
+                    folders.extend(make_folder(place.parent().unwrap_or(&target)).map_err(named)?);
                     moves.push(Move::prepare(staged, &place).map_err(named)?);
                 }
             }
-            for name in outdated.iter().filter(|old| names.iter().all(|name| name != **old)) {
+            for name in outdated.iter().filter(|old| names.iter().all(|name| name != Path::new(old))) {
                 if target.join(name).is_file() {
                     fs::remove_file(target.join(name))?;
                 }
@@ -160,6 +172,21 @@ impl Move {
         file.sync_all()?;
         Ok(Self { from, to, _beside: beside })
     }
+}
+
+/// The files in `folder` and below it, by their paths from there, in order.
+fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let name = PathBuf::from(entry?.file_name());
+        if folder.join(&name).is_dir() {
+            names.extend(files_below(&folder.join(&name))?.into_iter().map(|below| name.join(below)));
+        } else {
+            names.push(name);
+        }
+    }
+    names.sort();
+    Ok(names)
 }
 
 fn or_here(folder: &Path) -> &Path {

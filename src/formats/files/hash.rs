@@ -53,6 +53,10 @@ impl Hasher {
     /// The hash so far, in hexadecimal.
     pub(crate) fn finish(&self) -> String {
         while self.advance() {}
-        lock(&self.hash).clone().finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+        hex(&lock(&self.hash).clone().finalize())
     }
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

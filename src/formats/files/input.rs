@@ -151,7 +151,10 @@ pub(crate) fn unpacked(bytes: &[u8], limit: u64) -> Result<Cow<'_, [u8]>> {
 
 /// Opens `path`, and names it in any error of `read`.
 pub(crate) fn with_file<T>(path: &Path, read: impl FnOnce(File) -> Result<T>) -> Result<T> {
-    File::open(path).map_err(Error::from).and_then(read).map_err(|error| error.in_file(path.display()))
+    super::guard::open(path)
+        .map_err(Error::from)
+        .and_then(read)
+        .map_err(|error| error.in_file(path.display()))
 }
 
 /// A reader that shows every chunk to a watcher, who may stop it.

@@ -13,6 +13,31 @@ use crate::noise::NoiseBook;
 use crate::stream::Event;
 use crate::{Error, Result};
 
+/// EPTA's files that give each pulsar's count of pairs for one process, and that process.
+const COUNT_FILES: [(&str, &str); 3] =
+    [("red_dict.json", "red_noise"), ("dm_dict.json", "dm_gp"), ("chrom_dict.json", "chrom_gp")];
+
+fn counted_by(file: &str) -> Option<&'static str> {
+    COUNT_FILES.into_iter().find(|(name, _)| file.ends_with(name)).map(|(_, process)| process)
+}
+
+pub(crate) fn is_count_file(name: &str) -> bool {
+    counted_by(name).is_some()
+}
+
+/// Gives the keys of one of EPTA's files of counts, which are just pulsars' names, the rest of their names.
+fn with_counts_named(Dictionary(entries): Dictionary, file: &str) -> Dictionary {
+    let named =
+        entries.into_iter().flat_map(|(key, value)| match counted_by(file).filter(|_| !key.contains('_')) {
+            Some(process) => vec![
+                (format!("{key}_{process}_components"), value),
+                (format!("{key}_conventions_epta"), 1.into()),
+            ],
+            None => vec![(key, value)],
+        });
+    Dictionary(named.collect())
+}
+
 /// Reads a JSON object of noise values, or those in a Feather file. `name` is the file's, for messages.
 pub fn read_noise(bytes: impl Read, name: &str) -> Result<NoiseBook> {
     let read = || {
@@ -22,7 +47,7 @@ pub fn read_noise(bytes: impl Read, name: &str) -> Result<NoiseBook> {
             return events::read(&mut opened.bytes, name, &ReadOptions::default(), &mut book).map(|_| book);
         }
         let help = r#"give one JSON object with enterprise's keys, such as {"J1909-3744_GUPPI_efac": 1.02, "J1909-3744_GUPPI_log10_t2equad": -7.1, "J1909-3744_GUPPI_log10_ecorr": -7.3, "J1909-3744_red_noise_log10_A": -14.5, "J1909-3744_red_noise_gamma": 3.1}"#;
-        read_dictionary(opened.bytes, help, |dictionary| dictionary.book(name))
+        read_dictionary(opened.bytes, help, |dictionary| with_counts_named(dictionary, name).book(name))
     };
     read().map_err(|error| error.in_file(name))
 }

@@ -1,5 +1,6 @@
 //! What the commands write for later use.
 
+pub(crate) mod folders;
 pub(crate) mod npz;
 mod parquet_out;
 pub(crate) mod run_dir;

@@ -9,7 +9,7 @@ use super::parquet_out::ParquetTable;
 use crate::Result;
 use crate::formats::files::atomic::Staging;
 use crate::formats::tables::csv_out;
-use crate::steps::Step;
+use crate::steps::{Outlier, Step};
 use crate::stream::{ArrayRecord, Cells, EpochRecord, Record, Settings};
 
 pub(crate) const RECORDS: &str = "records.jsonl";
@@ -18,20 +18,24 @@ pub(crate) const RUN: &str = "run.json";
 /// The version of the folder's layout, which `run.json` states.
 pub(crate) const FORMAT_VERSION: u32 = 1;
 
-/// What an earlier run in the same folder may have left, and would now be mistaken for this run's.
-const OPTIONAL: [&str; 9] = [
+/// All that a run may write. What an earlier one left in the same folder would be mistaken for this run's.
+pub(super) const FILES: &[&str] = &[
+    RUN,
+    RECORDS,
     "epochs.csv",
     "array.csv",
     "steps.csv",
     "epochs.parquet",
     "array.parquet",
     "steps.parquet",
+    "outliers.csv",
+    "outliers.parquet",
     "refit.csv",
     "skipped.csv",
     "report.html",
 ];
 
-/// The format of the tables of epochs, the array and steps.
+/// The format of the tables of epochs, the array, steps and outliers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum TableFormat {
@@ -77,8 +81,8 @@ impl Table {
 pub(crate) struct RecordFiles {
     epochs: Table,
     array: Table,
-    /// Absent where none were looked for, so that an empty table means that none was found.
-    steps: Option<Table>,
+    /// Steps and outliers. Absent where none were looked for, so that an empty table means that none was found.
+    watched: Option<(Table, Table)>,
     records: BufWriter<File>,
 }
 
@@ -86,9 +90,12 @@ impl RecordFiles {
     /// Starts the files, or starts them again.
     pub(crate) fn create(staging: &Staging, format: TableFormat, settings: &Settings) -> Result<Self> {
         let harmonics = settings.check()?.harmonics;
-        let steps = || Table::create(staging, "steps", format, Step::columns());
+        let watched = || -> Result<_> {
+            let steps = Table::create(staging, "steps", format, Step::columns())?;
+            Ok((steps, Table::create(staging, "outliers", format, Outlier::columns())?))
+        };
         Ok(Self {
-            steps: (!settings.no_steps).then(steps).transpose()?,
+            watched: (!settings.no_steps).then(watched).transpose()?,
             epochs: Table::create(staging, "epochs", format, EpochRecord::blank(harmonics).cells())?,
             array: Table::create(staging, "array", format, ArrayRecord::blank(harmonics).cells())?,
             records: staging.create(RECORDS)?,
@@ -97,8 +104,9 @@ impl RecordFiles {
 
     pub(crate) fn push(&mut self, record: &Record) -> Result<()> {
         write_json_line(&mut self.records, record)?;
-        if let (Record::Epoch(epoch), Some(table)) = (record, &mut self.steps) {
-            epoch.steps.iter().try_for_each(|step| table.push(step.cells()))?;
+        if let (Record::Epoch(epoch), Some((steps, outliers))) = (record, &mut self.watched) {
+            epoch.steps.iter().try_for_each(|step| steps.push(step.cells()))?;
+            epoch.outliers.iter().try_for_each(|outlier| outliers.push(outlier.cells()))?;
         }
         if matches!(record, Record::Epoch(_)) { &mut self.epochs } else { &mut self.array }
             .push(record.cells())
@@ -107,7 +115,7 @@ impl RecordFiles {
     pub(crate) fn finish(mut self) -> Result<()> {
         self.epochs.finish()?;
         self.array.finish()?;
-        self.steps.map(Table::finish).transpose()?;
+        self.watched.map(|(steps, outliers)| steps.finish().and_then(|()| outliers.finish())).transpose()?;
         Ok(self.records.flush()?)
     }
 }
@@ -115,7 +123,7 @@ impl RecordFiles {
 /// Moves a finished run into its folder, in place of any earlier one.
 pub(crate) fn commit(staging: Staging) -> Result<()> {
     let replaces = staging.target().join(RUN).is_file();
-    staging.commit(if replaces { &OPTIONAL } else { &[] })
+    staging.commit(if replaces { FILES } else { &[] })
 }
 
 pub(crate) fn write_json_line(out: &mut impl Write, value: &impl Serialize) -> Result<()> {

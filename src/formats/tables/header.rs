@@ -27,6 +27,8 @@ pub(crate) struct Header {
     pub(crate) ends_in_flags: bool,
     /// Whether a title or a comment says that the rows are averages over epochs.
     pub(crate) says_averaged: bool,
+    /// Whether the table has none of its own, and `--columns` stands for it.
+    pub(crate) is_given: bool,
     ecsv: bool,
 }
 
@@ -36,7 +38,7 @@ impl Header {
         if ends_in_flags && !layout.has(Field::Backend) {
             layout.fields[layout.names.len() - 1] = Some(Field::Backend);
         }
-        let (first_comment, general2, has_units, says_averaged, ecsv) = Default::default();
+        let (first_comment, general2, has_units, says_averaged, is_given, ecsv) = Default::default();
         Self {
             layout,
             separator,
@@ -46,6 +48,7 @@ impl Header {
             has_units,
             ends_in_flags,
             says_averaged,
+            is_given,
             ecsv,
         }
     }
@@ -153,6 +156,7 @@ pub(crate) fn find_header(
             general2 = true;
         }
     };
+    let is_given = !matches!(best, Some((.., Ok(_))));
     let (line, separator, layout) = match (best, &options.columns, first_row) {
         (Some((_, line, separator, Ok(layout))), ..) => (line, separator, Ok(layout)),
         (_, Some(columns), Some((row, line))) if !has_units => {
@@ -179,13 +183,13 @@ pub(crate) fn find_header(
         }
     };
     let header = Header::new(layout.map_err(|error| error.at_line(line))?, separator, line);
-    Ok(Header { first_comment, general2, has_units, says_averaged, ..header })
+    Ok(Header { first_comment, general2, has_units, says_averaged, is_given, ..header })
 }
 
 pub(crate) fn tim_file() -> Error {
     Error::invalid(
         "a .tim file holds arrival times, and ptamodes needs residuals",
-        "make them with PINT: `python -m ptamodes.from_tim PAR TIM --out FILE.feather` (docs/par-and-tim.md)",
+        "give the command a file that ends in .tim together with its par file (docs/par-and-tim.md)",
     )
 }
 

@@ -3,6 +3,42 @@
 use super::columns::{Column, FIELDS, Field, Form, Unit};
 use crate::{Error, Result};
 
+/// In a table, a design matrix's columns have this before their names.
+pub(crate) const DESIGN_PREFIX: &str = "design_";
+
+/// The columns that tell of a TOA's timing model, by their places.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DesignColumns {
+    /// Those of one number each.
+    pub(crate) numbers: Vec<usize>,
+    /// `design`, which holds the whole row in a format that can nest one.
+    pub(crate) whole: Option<usize>,
+    pub(crate) fit: Option<usize>,
+}
+
+impl DesignColumns {
+    fn among(names: &[String]) -> Self {
+        let named = |wanted: &str| names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
+        let is_number = |place: &usize| {
+            let start = names[*place].split_at_checked(DESIGN_PREFIX.len());
+            // pandas flattens an object with a point, and people write a space.
+            start.is_some_and(|(start, _)| {
+                start.replace([' ', '.', '-'], "_").eq_ignore_ascii_case(DESIGN_PREFIX)
+            })
+        };
+        Self {
+            numbers: (0..names.len()).filter(is_number).collect(),
+            whole: named("design"),
+            fit: named("fit"),
+        }
+    }
+
+    /// Whether there is no row for `fit` to label.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.numbers.is_empty() && self.whole.is_none()
+    }
+}
+
 /// Where each field is among some named columns, and how it is written.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Layout {
@@ -10,6 +46,9 @@ pub(crate) struct Layout {
     /// The field that each column gives.
     pub(crate) fields: Vec<Option<Field>>,
     pub(crate) forms: [Form; FIELDS],
+    /// Whether a column gave no unit, and took the one given.
+    pub(crate) took_unit: bool,
+    pub(crate) design: DesignColumns,
 }
 
 impl Layout {
@@ -21,7 +60,12 @@ impl Layout {
     /// As `new`, where the table also gives the columns' `units` apart from their names.
     pub(crate) fn with_units(names: Vec<String>, units: &[String], unit: Option<Unit>) -> Result<Self> {
         let columns: Vec<_> = names.iter().map(|name| Column::named(name)).collect();
-        let mut layout = Self { fields: vec![None; names.len()], names, forms: Default::default() };
+        let mut layout = Self {
+            fields: vec![None; names.len()],
+            design: DesignColumns::among(&names),
+            names,
+            ..Self::default()
+        };
         for field in Field::all() {
             let mut rivals: Vec<_> = (columns.iter().enumerate())
                 .filter_map(|(place, column)| Some((place, column.filter(|column| column.field == field)?)))
@@ -50,6 +94,7 @@ impl Layout {
             let name = layout.name(field).unwrap_or_default().to_owned();
             let form = &mut layout.forms[field as usize];
             if *form == Form::NoUnit || matches!(form, Form::Tempo2(_)) && !tempo2 {
+                layout.took_unit = true;
                 *form = unit.map(Form::from).ok_or_else(|| {
                     let help =
                         format!("pass --unit s, ms, us or ns, or name the column `{field}_us` or the like");
@@ -63,6 +108,11 @@ impl Layout {
     /// The name of the column that gives `field`.
     pub(crate) fn name(&self, field: Field) -> Option<&str> {
         Some(&self.names[self.fields.iter().position(|known| *known == Some(field))?])
+    }
+
+    /// The timing parameter of one of `design.numbers`.
+    pub(crate) fn parameter(&self, place: usize) -> &str {
+        &self.names[place][DESIGN_PREFIX.len()..]
     }
 
     pub(crate) fn has(&self, field: Field) -> bool {
@@ -115,7 +165,14 @@ impl Layout {
             }
             _ => field.to_string(),
         };
-        let meanings = self.fields.iter().map(|field| field.map_or("not used".to_owned(), meaning));
+        let of_design = |place: usize| match &self.design {
+            design if design.whole == Some(place) || design.numbers.binary_search(&place).is_ok() => "design",
+            design if design.fit == Some(place) && !design.is_empty() => "fit",
+            _ => "not used",
+        };
+        let fields = self.fields.iter().enumerate();
+        let meanings =
+            fields.map(|(place, field)| field.map_or_else(|| of_design(place).to_owned(), meaning));
         self.names.iter().cloned().zip(meanings).collect()
     }
 }

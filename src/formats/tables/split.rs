@@ -137,9 +137,11 @@ impl<'a> Splitter<'a> {
                 row.push(b"...".to_vec());
             }
         }
-        let is_number =
-            |field: &Option<Field>| field.is_some_and(|field| field.has_unit() || field == Field::Weight);
-        let numbers = row.iter_mut().zip(&layout.fields).filter(|(_, field)| is_number(field));
+        let is_number = |place: usize| match layout.fields.get(place) {
+            Some(Some(field)) => field.has_unit() || *field == Field::Weight,
+            _ => layout.design.numbers.binary_search(&place).is_ok(),
+        };
+        let numbers = row.iter_mut().zip(0..).filter(|(_, place)| is_number(*place));
         self.marks.tidy(numbers.map(|(cell, _)| cell), *separator == Separator::Byte(b','));
     }
 
@@ -177,9 +179,9 @@ impl<'a> Splitter<'a> {
         if self.header.ends_in_flags {
             return Ok(Some(UNENDED));
         }
-        let (Some(Some(_)), Some(cell)) = (layout.fields.last(), row.get(layout.fields.len() - 1)) else {
-            return Ok(None);
-        };
+        let last = layout.fields.len() - 1;
+        let is_used = layout.fields[last].is_some() || !layout.design.numbers.is_empty();
+        let Some(cell) = row.get(last).filter(|_| is_used) else { return Ok(None) };
         let (shape, Shapes(shortest, longest, exponents)) = (Shape::of(cell), self.last);
         if !cell.is_empty() && longest > 0 {
             let lost_exponent = exponents && (!shape.exponent || cell.ends_with(b"-0"));

@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use crate::formats::files::input::with_file;
-use crate::formats::results::run_dir::RUN;
 use crate::formats::{Listed, read_pulsars};
 use crate::pipeline::{Archive, Files, Inputs, Models, Sink, some_of};
 use crate::planning::{Array, EpochTally};
@@ -55,19 +54,17 @@ impl Sink for Outcome {
 
 impl Subject {
     pub(super) fn load(inputs: &Inputs, settings: &Settings, compare_days: &[f64]) -> Result<Self> {
-        if let Some(run) = inputs.paths.iter().find(|path| path.join(RUN).is_file()) {
-            let help = "give the inputs of that run, which its run.json lists";
-            return Err(Error::invalid("this folder holds a run's outputs", help).in_file(run.display()));
-        }
         let files = Files::find(inputs)?;
-        let paths = [&files.events[..], &files.pars[..]].concat();
-        let subject = if files.events.is_empty() {
+        let paths = [files.paths(), files.pars.clone()].concat();
+        let subject = if files.events.is_empty() && files.tims.is_empty() && inputs.datasets.is_empty() {
             Self::of_list(read_lists(&paths)?, inputs, settings)?
         } else {
             match Archive::load(inputs, settings) {
                 Ok(archive) => Self::of_archive(&archive, settings, compare_days)?,
-                Err(as_events) if !paths.iter().all(|path| path.is_file()) => return Err(as_events),
-                Err(as_events) => match read_lists(&files.events) {
+                Err(as_events) if files.events.is_empty() || !paths.iter().all(|path| path.is_file()) => {
+                    return Err(as_events);
+                }
+                Err(as_events) => match read_lists(&files.paths()) {
                     Ok(listed) => {
                         Self::of_list([listed, read_lists(&files.pars)?].concat(), inputs, settings)?
                     }
@@ -127,9 +124,27 @@ impl Subject {
     fn of_list(mut listed: Vec<(Listed, String)>, inputs: &Inputs, settings: &Settings) -> Result<Self> {
         let Models { mut catalogue, mut warnings, .. } = Models::load(inputs, &Files::default())?;
         learn_aliases(&mut catalogue, &listed);
-        if !inputs.noise.is_empty() || settings.from_mjd.or(settings.to_mjd).is_some() {
-            warnings.push("--noise, --from-mjd and --to-mjd do nothing to a list of pulsars".to_owned());
+        let usual = Settings::default();
+        let of_toas = [
+            ("--noise", !inputs.noise.is_empty()),
+            ("--from-mjd", settings.from_mjd.is_some()),
+            ("--to-mjd", settings.to_mjd.is_some()),
+            ("--epoch-days", settings.epoch_days != usual.epoch_days),
+            ("--start-mjd", settings.start_mjd != usual.start_mjd),
+            ("--leave-after-days", settings.leave_after_days != usual.leave_after_days),
+            ("--noise-span-years", settings.noise_span_years != usual.noise_span_years),
+            ("--conventions", settings.conventions != usual.conventions),
+            ("--ephem", inputs.timing.ephem.is_some()),
+            ("--clock-files", inputs.timing.clock_files.is_some()),
+            ("--timing-engine", inputs.timing.timing_engine != Default::default()),
+            ("--equad", settings.equad.is_some()),
+            ("--dm-units", settings.dm_units != usual.dm_units),
+        ];
+        let idle: Vec<_> = of_toas.into_iter().filter_map(|(flag, given)| given.then_some(flag)).collect();
+        if !idle.is_empty() {
+            warnings.push(format!("these do nothing to a list of pulsars: {}", idle.join(", ")));
         }
+        warnings.extend(inputs.check_reading(std::iter::empty())?);
         let selection = Selection::new(settings, &catalogue);
         let known: BTreeSet<_> = listed.iter().map(|(pulsar, _)| catalogue.key(&pulsar.name)).collect();
         let unknown: Vec<_> = selection.strays(|key| known.contains(key)).collect();

@@ -5,6 +5,7 @@ use std::io::Write;
 use super::Analysis;
 use crate::Result;
 use crate::formats::files::atomic::Staging;
+use crate::formats::results::folders::{OF_POSTERIOR, SUMMARY};
 use crate::formats::results::run_dir::write_json;
 use crate::formats::tables::csv_out::{write_number, write_table};
 use crate::pipeline::refit::push_errors;
@@ -12,9 +13,6 @@ use crate::posterior::{Draws, Model};
 use crate::report::posterior_page;
 use crate::sky::hellings_downs;
 use crate::stream::Cells;
-
-/// What an earlier analysis in the same folder may have left, and would now be mistaken for this one's.
-const OF_DRAWS: [&str; 3] = ["draws.csv", "chain_1.txt", "pars.txt"];
 
 impl Analysis {
     /// Each file's name and contents.
@@ -25,20 +23,20 @@ impl Analysis {
             write(&mut bytes).map(|()| (name.to_owned(), bytes))
         };
         let mut files = vec![
-            filled("summary.json", &|out| write_json(out, &summary))?,
+            filled(SUMMARY, &|out| write_json(out, &summary))?,
             filled("pairs.csv", &|out| write_table(out, self.pairs()))?,
             filled("errors.csv", &|out| write_table(out, self.error_rows()))?,
             ("report.html".to_owned(), posterior_page(&summary, &self.pictures())?.into_bytes()),
         ];
         if let Some(draws) = self.fit.draws() {
-            files.push(filled(OF_DRAWS[0], &|out| write_table(out, draw_rows(model, draws)))?);
-            files.push(filled(OF_DRAWS[1], &|out| write_chain(out, model, draws))?);
+            files.push(filled("draws.csv", &|out| write_table(out, draw_rows(model, draws)))?);
+            files.push(filled("chain_1.txt", &|out| write_chain(out, model, draws))?);
             // NumPy splits its lines at spaces, and ends them at a #.
             let name = |place: usize| {
                 model.parameters.all[place].name.replace(|c: char| c.is_whitespace() || c == '#', "_") + "\n"
             };
             files.push((
-                OF_DRAWS[2].to_owned(),
+                "pars.txt".to_owned(),
                 model.parameters.free().into_iter().map(name).collect::<String>().into_bytes(),
             ));
         }
@@ -116,6 +114,6 @@ pub(crate) fn save(staging: Staging, files: &[(String, impl AsRef<[u8]>)]) -> Re
     for (name, bytes) in files {
         staging.write(name, |file| Ok(file.write_all(bytes.as_ref())?))?;
     }
-    let replaces = staging.target().join("summary.json").is_file();
-    staging.commit(if replaces { &OF_DRAWS } else { &[] })
+    let replaces = staging.target().join(SUMMARY).is_file();
+    staging.commit(if replaces { OF_POSTERIOR } else { &[] })
 }

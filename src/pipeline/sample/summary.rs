@@ -4,7 +4,9 @@ use serde_json::{Map, Value, json};
 
 use super::verdict::mixing;
 use super::{Analysis, Fit, Found};
-use crate::posterior::{Evidence, Options};
+use crate::Name;
+use crate::error::{gravest_last, some_of};
+use crate::posterior::{Evidence, NoiseSource, Options};
 use crate::spectral::Spectrum;
 use crate::time::YEAR_S;
 
@@ -68,7 +70,7 @@ impl Analysis {
         let mut out = json!({
             "format_version": FORMAT_VERSION,
             "version": env!("CARGO_PKG_VERSION"),
-            "warnings": ([&self.warnings[..], &statistics.warnings].concat()),
+            "warnings": gravest_last([&self.warnings[..], &statistics.warnings].concat()),
             "comparison": self.comparison(),
             "optimal_statistic": self.fit.optimal_statistic(),
             "undefended": self.undefended().map(Fit::as_undefended),
@@ -95,6 +97,8 @@ impl Analysis {
                 "time_limit": self.sampling.map(|sampling| format!("{}s", sampling.time_limit.as_secs_f64())),
             },
             "pulsars": statistics.members.iter().map(|member| &member.name).collect::<Vec<_>>(),
+            "noise": self.noise().into_iter().map(|(key, _, names)| (key.to_owned(), json!(names))).collect::<Map<_, _>>(),
+            "noise_in_words": self.noise_in_words(),
             "start_mjd": statistics.start_mjd,
             "span_s": statistics.span_s,
         });
@@ -133,12 +137,42 @@ impl Analysis {
         out
     }
 
+    /// The pulsars by what was done about their noise, other than the red: a key, some words, and their names.
+    fn noise(&self) -> [(&'static str, &'static str, Vec<&Name>); 5] {
+        let named = |test: &dyn Fn(NoiseSource, bool) -> bool| {
+            let members = self.fit.model.statistics.members.iter();
+            members
+                .filter(|one| test(one.noise, self.fit.draws().is_some() && one.draws.len() > 1))
+                .map(|one| &one.name)
+                .collect()
+        };
+        let held = |wanted| named(&move |source, is_drawn| source == wanted && !is_drawn);
+        [
+            ("marginalised", "fitted and marginalised", named(&|_, is_drawn| is_drawn)),
+            ("fitted", "fitted and held fixed", held(NoiseSource::Fitted)),
+            ("given", "given and held fixed", held(NoiseSource::Given)),
+            ("errors", "taken to be the TOA errors alone", held(NoiseSource::Errors)),
+            ("fixed", "held fixed as the statistics have it", held(NoiseSource::Fixed)),
+        ]
+    }
+
+    fn noise_in_words(&self) -> String {
+        let kinds: Vec<_> = self.noise().into_iter().filter(|(.., names)| !names.is_empty()).collect();
+        let each = kinds.iter().map(|(_, words, names)| match names.len() {
+            _ if kinds.len() == 1 => format!("{words} in every pulsar"),
+            1..=3 => format!("{words} in {}", some_of(names)),
+            count => format!("{words} in {count} pulsars"),
+        });
+        format!("All but red noise is {}.", each.collect::<Vec<_>>().join("; "))
+    }
+
     /// Labels, each with its text.
     pub(crate) fn lines(&self) -> Vec<(String, String)> {
         let (model, statistics) = (&self.fit.model, &self.fit.model.statistics);
         let mut lines = Vec::new();
         let mut line = |label: &str, text: String| lines.push((label.to_owned(), text));
         line("Pulsars", format!("{}, over {:.1} years", model.pulsars(), statistics.span_s / YEAR_S));
+        line("Noise", self.noise_in_words());
         match &self.fit.found {
             Found::Point(_, log_likelihood) => line("ln L", format!("{log_likelihood:.4}")),
             Found::Draws(draws) => {

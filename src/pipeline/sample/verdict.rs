@@ -1,7 +1,7 @@
 //! What a reader must be told of a result: its warnings, and how the defence changed it.
 
 use super::{Analysis, Fit, Stop};
-use crate::error::some_of;
+use crate::error::{gravest_last, some_of};
 use crate::posterior::{Clock, Draws, Ephemeris, Model, Parameter, R_HAT_LIMIT, quantile, sorted};
 use crate::spectral::Spectrum;
 
@@ -12,6 +12,14 @@ const SUSPECT_SNR: f64 = 4.0;
 const BINS: usize = 25;
 const PRESSED: f64 = 0.5;
 
+/// Red noise is cut off if this share of its draws lie within this share of its prior's width from the top.
+const CUT_OFF: (f64, f64) = (0.25, 0.01);
+/// The S/N past which power is taken to be detectable.
+const DETECTABLE: f64 = 4.0;
+/// Fewer effective draws of a pulsar's noise than this do not stand for its posterior.
+const FEW_DRAWS: f64 = 6.0;
+/// More pulsars than this have more directions than a null distribution keeps.
+const MANY_PULSARS: usize = 30;
 /// Changes of the S/N and of log₁₀A that are worth explaining.
 const NOTABLE: (f64, f64) = (0.5, 0.1);
 
@@ -46,17 +54,21 @@ impl Analysis {
             (!empty.is_empty()).then(|| format!("there is no information in {}, whose red noise only follows its prior", some_of(empty))),
             self.of_bayes_factor(),
             self.fit.evidence.snr.is_nan().then(|| "the errors leave no correlation to measure, so there is no S/N: it takes more pulsars".to_owned()),
-            (self.fit.evidence.resolved < 0.8).then(|| {
-                "the S/N's null distribution could not be computed whole, as in a very large array, so a small p-value may be too small".to_owned()
+            (self.fit.evidence.resolved < 0.8 && self.fit.evidence.snr.is_finite()).then(|| {
+                let cause = if self.fit.model.pulsars() > MANY_PULSARS { "the array is very large" } else { "the errors leave little to measure" };
+                format!("the S/N's null distribution could not be computed whole, since {cause}, so a small p-value may be too small")
             }),
         ];
         let found: Vec<_> = found
             .into_iter()
             .flatten()
             .chain(pressed_edges(&self.fit))
+            .chain(pressed_red_noise(&self.fit))
+            .chain(few_noise_draws(&self.fit))
+            .chain(unheld_background(&self.fit))
             .chain(missed_errors(&self.fit))
             .collect();
-        self.warnings.extend(found);
+        self.warnings = gravest_last(self.warnings.into_iter().chain(found));
         self
     }
 
@@ -101,12 +113,13 @@ impl Analysis {
         if factor.has_collapsed() {
             return Some(format!(
                 "the reweighting behind the Bayes factor has collapsed: the two posteriors share {:.1} effective draws, so \
-                 neither its value nor its error can be trusted. A higher --ess may mend it; the optimal statistic does not need it",
+                 its value and its error are not to be trusted. A higher --ess may mend it; the optimal statistic does not need it",
                 factor.overlap
             ));
         }
         (!converged).then(|| {
-            "the uncorrelated model's run has not converged, so the Bayes factor cannot be trusted".to_owned()
+            "the uncorrelated model's run has not converged, so the Bayes factor is not to be trusted"
+                .to_owned()
         })
     }
 
@@ -228,6 +241,63 @@ fn pressed_edges(fit: &Fit) -> Vec<String> {
             format!("{what} is pressed against its prior's edge ({}): {remedy}", edges.join("; "))
         })
         .collect()
+}
+
+/// The pulsars whose red noise is louder than its prior allows.
+fn pressed_red_noise(fit: &Fit) -> Option<String> {
+    let (model, draws) = (&fit.model, fit.draws()?);
+    let amplitudes = model.parameters.red.clone().step_by(2).zip(&model.statistics.members);
+    let pressed = amplitudes.filter(|(place, member)| {
+        let (prior, values) = (model.parameters.all[*place].prior, draws.of(*place));
+        let near = values.iter().filter(|value| **value > prior.across(1.0 - CUT_OFF.1)).count();
+        member.is_informative() && !prior.is_fixed() && near as f64 > CUT_OFF.0 * values.len() as f64
+    });
+    let named: Vec<_> = pressed
+        .map(|(place, one)| format!("{} ({})", one.name, model.parameters.all[place].prior.high))
+        .collect();
+    (!named.is_empty()).then(|| {
+        format!(
+            "red noise is pressed against its prior's top, so what is left of it may pass for signal, in {}: \
+             raise that, as with --prior red_noise_log10_A=-20,-10, or leave the pulsar out with --exclude",
+            some_of(named)
+        )
+    })
+}
+
+/// The pulsars in which the background leaves the weight on a few of the draws of the noise.
+fn few_noise_draws(fit: &Fit) -> Option<String> {
+    let (model, members) = (&fit.model, &fit.model.statistics.members);
+    let mut counts: Vec<_> = members.iter().map(|member| vec![0.0; member.draws.len()]).collect();
+    for draw in fit.draws().filter(|draws| draws.converged)?.chains.iter().flatten() {
+        model.noise_draws(&draw.point).for_each(|(pulsar, which)| counts[pulsar][which] += 1.0);
+    }
+    let few = counts.iter().zip(members).filter_map(|(counts, member)| {
+        let effective = counts.iter().sum::<f64>().powi(2) / crate::linalg::dot(counts, counts);
+        (counts.len() > 1 && effective < FEW_DRAWS)
+            .then(|| format!("{} ({effective:.1} of {})", member.name, counts.len()))
+    });
+    let few: Vec<_> = few.collect();
+    (!few.is_empty()).then(|| format!("few draws of the noise carry the weight, so it is poorly marginalised, in {}: raise --noise-draws", some_of(few)))
+}
+
+/// Whether the background goes on, detectably, above the frequencies that it is given.
+fn unheld_background(fit: &Fit) -> Option<String> {
+    let (model, draws) = (&fit.model, fit.draws()?.spread(16));
+    let snrs =
+        draws.iter().map(|draw| model.snr_beyond(&draw.point)).collect::<crate::Result<Vec<_>>>().ok()?;
+    let snr = quantile(&sorted(snrs), 0.25);
+    let flags = if model.frequencies < model.statistics.components() {
+        "--frequencies"
+    } else {
+        "--components and --frequencies"
+    };
+    (snr > DETECTABLE).then(|| {
+        format!(
+            "the background is still detectable above its {} frequencies, at an S/N of {snr:.0}, which can bias its \
+             amplitude low: raise {flags}",
+            model.frequencies
+        )
+    })
 }
 
 fn missed_errors(fit: &Fit) -> Vec<String> {

@@ -7,10 +7,10 @@
 use faer::{Mat, MatRef};
 use rand::RngExt;
 
-use super::slice::slice;
 use super::{Chain, Tuning, values_about};
 use crate::linalg;
 use crate::posterior::model::precision;
+use crate::posterior::slice;
 
 /// How often a line is searched across the whole prior, to find any second mode.
 const WHOLE_PRIOR: f64 = 0.1;

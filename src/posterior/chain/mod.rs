@@ -1,11 +1,14 @@
-//! One Markov chain. A sweep draws the errors' sizes and the shared modes, then the background, then red noise.
+//! One Markov chain. A sweep draws the errors' sizes and the shared modes, then the background, then red noise,
+//! and then which draw of the rest of its noise each pulsar has.
 
 mod background;
 mod modes;
+mod noise;
 mod proposals;
 mod red;
-mod slice;
 mod tuning;
+
+use std::borrow::Cow;
 
 use faer::Mat;
 use rand::{RngExt, SeedableRng};
@@ -16,6 +19,7 @@ pub(super) use self::tuning::Tuning;
 use super::Model;
 use super::batch::{Absorbed, Batch};
 use super::model::too_extreme;
+use super::pulsars::Pulsars;
 use super::shared::Shared;
 use crate::Result;
 
@@ -39,6 +43,9 @@ pub(super) struct Chain<'a> {
     joint: Shared,
     rng: ChaCha8Rng,
     point: Vec<f64>,
+    /// Under the draws of the noise at that point, and under others that are being tried.
+    pulsars: Cow<'a, Pulsars>,
+    tried: Cow<'a, Pulsars>,
     /// The background's modes, in a row for each pattern.
     modes: Mat<f64>,
     /// What the data last said of each: its entry on the diagonal of Σ UᵀAU.
@@ -55,9 +62,10 @@ impl<'a> Chain<'a> {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(stream);
         let modes = Mat::zeros(model.patterns.ncols(), 2 * model.frequencies);
-        let (patterns, condensed) = (modes.nrows().min(JOINT_PATTERNS), model.data.batch.condensed_room());
+        let (patterns, condensed) =
+            (modes.nrows().min(JOINT_PATTERNS), model.data.pulsars.batch.condensed_room());
         let (joint, absorbed) = if model.options.is_defended() {
-            (model.with_patterns(patterns), model.data.batch.absorbed_room())
+            (model.with_patterns(patterns), model.data.pulsars.batch.absorbed_room())
         } else {
             let widths = (modes.ncols(), modes.ncols());
             (
@@ -70,6 +78,8 @@ impl<'a> Chain<'a> {
             joint,
             rng,
             point: Vec::new(),
+            pulsars: Cow::Borrowed(&model.data.pulsars),
+            tried: Cow::Borrowed(&model.data.pulsars),
             information: modes.clone(),
             modes,
             absorbed,
@@ -83,6 +93,12 @@ impl<'a> Chain<'a> {
     fn scatter(&mut self) {
         let priors = self.model.parameters.all.iter().map(|parameter| parameter.prior);
         self.point = priors.map(|prior| prior.across(self.rng.random())).collect();
+        if self.model.statistics.noise_draws() > 0 {
+            self.point.extend(
+                self.model.data.draws.iter().map(|draws| self.rng.random_range(..draws.len().max(1)) as f64),
+            );
+            self.pulsars = self.model.pulsars_at(&self.point);
+        }
         self.modes.fill(0.0);
     }
 
@@ -103,33 +119,38 @@ impl<'a> Chain<'a> {
     }
 
     pub(super) fn sweep(&mut self, tuning: &Tuning) -> Result<Draw> {
-        let (model, data) = (self.model, &self.model.data);
+        let (model, log_weight) = (self.model, self.pulsars.log_weight());
         let red_s2 = model.red_s2(&self.point);
         let precision =
             super::model::precision(red_s2.as_ref(), &model.background_s2(&self.point), model.own_share);
         // With no errors, the shared modes need only the pairs that the background is on.
         let mut above = Vec::new();
         if !model.options.is_defended() {
-            above = data.batch.condense(&precision, &data.projection, &mut self.condensed);
+            above = self.pulsars.batch.condense(&precision, &self.pulsars.projection, &mut self.condensed);
         }
         let drawn = if self.joint.len() > 0 { self.draw_modes(&precision) } else { Some((0.0, Vec::new())) };
         let ((value, errors), point) = (drawn.ok_or_else(too_extreme)?, self.point.clone());
-        let value = value + above.iter().sum::<f64>();
+        let value = value + above.iter().sum::<f64>() + log_weight;
         if self.settled.is_some() {
             return Ok(Draw { point, log_likelihood: value, errors });
         }
 
-        let mut unexplained = None;
-        if model.options.is_defended() {
-            let modes = [&vec![0.0; self.joint.background.len()][..], &errors].concat();
-            let left = unexplained.insert(data.batch.unexplained(&data.projection, &self.joint.seen(&modes)));
-            above = data.batch.condense(&precision, left, &mut self.condensed);
+        let seen = model
+            .options
+            .is_defended()
+            .then(|| self.joint.seen(&[&vec![0.0; self.joint.background.len()][..], &errors].concat()));
+        let left = self.pulsars.less(seen.as_ref());
+        if seen.is_some() {
+            above = self.pulsars.batch.condense(&precision, &left, &mut self.condensed);
         }
         let (before, mut values) = self.draw_background(red_s2.as_ref(), tuning);
         values.iter_mut().zip(&above).for_each(|(value, above)| *value += above);
-        self.draw_red_noise(unexplained.as_ref().unwrap_or(&data.projection), values, tuning);
+        self.draw_red_noise(&left, &mut values, tuning);
+        if model.statistics.noise_draws() > 0 {
+            self.draw_noise(seen.as_ref(), &left, &values, tuning);
+        }
 
-        let before = before + above.iter().sum::<f64>();
+        let before = before + above.iter().sum::<f64>() + log_weight;
         let log_likelihood = match (self.joint.len(), Self::knows_likelihood(model)) {
             (0, _) => before,
             (_, true) => value,

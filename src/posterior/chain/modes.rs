@@ -5,11 +5,11 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Chain;
-use super::slice::slice;
 use crate::linalg;
 use crate::posterior::batch::{Absorbed, packed};
 use crate::posterior::model::{size_of_mode, squared};
 use crate::posterior::shared::unpack;
+use crate::posterior::slice;
 use crate::posterior::system::{Eliminated, System};
 
 /// The background's joint modes integrated out, and what is then known of the errors'.
@@ -37,7 +37,8 @@ impl Chain<'_> {
         }
         let value = self.absorbed.value + background.value + errors.value;
         let parameters = &model.parameters;
-        if !apart && parameters.are_fixed(&parameters.background) && parameters.are_fixed(&parameters.red) {
+        let are_fixed = parameters.are_fixed(&parameters.background) && parameters.are_fixed(&parameters.red);
+        if !apart && are_fixed && model.statistics.noise_draws() == 0 {
             self.settled = Some((background, rest));
         }
         Some((value, error_modes))
@@ -47,7 +48,7 @@ impl Chain<'_> {
     fn marginal(&mut self, precision: &Mat<f64>, patterns: usize) -> Option<Marginal> {
         let (model, low) = (self.model, self.modes.ncols());
         if model.options.is_defended() {
-            model.data.batch.absorb(precision, &model.data.projection, &mut self.absorbed);
+            self.pulsars.batch.absorb(precision, &self.pulsars.projection, &mut self.absorbed);
         } else {
             self.condensed.0.absorb(precision, &self.condensed.1, &mut self.absorbed);
         }

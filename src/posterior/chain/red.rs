@@ -13,7 +13,7 @@ const FRESH: [bool; 3] = [true, false, true];
 
 impl Chain<'_> {
     /// `data` is z less the errors, and `values` are the pulsars' present ln L.
-    pub(super) fn draw_red_noise(&mut self, data: &Mat<f64>, mut values: Vec<f64>, tuning: &Tuning) {
+    pub(super) fn draw_red_noise(&mut self, data: &Mat<f64>, values: &mut [f64], tuning: &Tuning) {
         let (model, red) = (self.model, self.model.parameters.red.clone());
         let background_s2 = model.background_s2(&self.point);
         let mean = linalg::product(model.patterns.as_ref(), self.modes.as_ref());
@@ -26,7 +26,7 @@ impl Chain<'_> {
             }
             let precision = precision(model.red_s2(&trial).as_ref(), &background_s2, model.own_share);
             for (pulsar, value) in
-                values_about(&model.data.batch, &precision, data, &mean).into_iter().enumerate()
+                values_about(&self.pulsars.batch, &precision, data, &mean).into_iter().enumerate()
             {
                 if value - values[pulsar] + ratios[pulsar] > -self.rng.sample::<f64, _>(Exp1) {
                     let law = red.start + 2 * pulsar..red.start + 2 * pulsar + 2;

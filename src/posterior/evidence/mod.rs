@@ -121,7 +121,7 @@ impl<'a> Survey<'a> {
     fn read(&self, place: usize) -> Result<Reading> {
         let (model, point, thorough) = (self.model, self.points[place], place < self.thorough);
         let (clock, ephemeris) = (model.options.clock, model.options.ephemeris);
-        let absorbed = model.absorb(&model.own_precision(point, 1.0))?;
+        let absorbed = model.absorb(point, 1.0)?;
         let under = |clock, ephemeris| Whitened::new(model, &absorbed, point, clock, ephemeris);
         let whitened = under(clock, ephemeris)?;
         let scores = whitened.scores(&self.patterns.0);

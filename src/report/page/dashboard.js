@@ -1,8 +1,8 @@
-// The dashboard: the report's views, fed by the server, with its sources and alerts.
+// The dashboard: the array's present state, and then the report's views, fed by the server.
 
-const LINK_TEXT = { live: "Live", reconnecting: "Reconnecting…", locked: "Needs a token" };
+/** A picture older than this is not called live. */
+const STALE_MS = 5000;
 
-const utc = (time) => (time ? `${new Date(time).toISOString().slice(0, 19).replace("T", " ")}` : null);
 const days = (mjd) => mjd?.toFixed(2);
 
 function statusSection() {
@@ -32,7 +32,8 @@ function statusSection() {
       ["Watermark (MJD)", (source) => days(source.watermark_mjd)],
       ["Last heard (UTC)", (source) => utc(source.last_seen)],
     ];
-    sources.show(sourceColumns, status.sources, "None yet. Post events to v1/events.");
+    const token = sessionStorage.getItem(TOKEN_KEY) == null ? "" : " --token-file FILE";
+    sources.show(sourceColumns, status.sources, `None yet. Send some: ptamodes send FILE --to ${serverUrl()} --source NAME${token}`);
     const alertColumns = [
       ["Raised (UTC)", ({ time }) => utc(time), "words"],
       ["Kind", ({ kind }) => kind.replaceAll("_", " "), "words"],
@@ -41,15 +42,15 @@ function statusSection() {
     ];
     alerts.show(alertColumns, status.alerts, "None.");
   };
-  return { nodes: [faults.card, line, sources.card, alerts.card], update };
+  return { faults: faults.card, nodes: [line, sources.card, alerts.card], update };
 }
 
 /** Asks for the server's token in the page, and resolves to it. */
-function askToken(refused) {
+function askToken(refusals) {
   // A header can carry only visible ASCII.
   const input = el("input", { type: "password", required: true, pattern: "\\s*[ -~]+\\s*", autocomplete: "off" });
-  const prompt = refused ? "The server refused that token. Token " : "This server needs its token ";
-  const form = el("form", { id: "token", className: "card row" }, el("label", {}, prompt), input, el("button", {}, "Connect"));
+  const prompt = refusals > 0 ? `The server refused that token (${counted(refusals, "time")}). Token ` : "This server needs its token ";
+  const form = el("form", { id: "token", className: "card row" }, el("label", { role: "alert", className: refusals > 0 ? "refused" : "" }, prompt), input, el("button", {}, "Connect"));
   input.ariaLabel = "Token";
   document.querySelector("main").prepend(form);
   input.focus();
@@ -62,35 +63,65 @@ function askToken(refused) {
   });
 }
 
+/** The heading's few words on the page's state, and a sentence if the reader must be warned. */
+function linkState({ picture, trouble, outdated, heard }) {
+  const age = picture ? `What is shown is from ${utc(picture.asked)} UTC.` : "";
+  const told = ({ message, help }) => `${capital(message)}.${help ? ` Remedy: ${help}.` : ""}`;
+  if (trouble?.status === 401) return ["Needs a token", age];
+  if (trouble instanceof Refusal) return ["Server fault", `${told(trouble)} ${age}`];
+  if (trouble) return ["Reconnecting…", `The server cannot be reached. ${age}`];
+  if (!picture || outdated || Date.now() - picture.asked > STALE_MS) {
+    if (Date.now() - heard > STALE_MS - POLL_MS) return ["No answer", `The server is not answering. ${age}`];
+    return [picture || outdated ? "Catching up…" : "Connecting…", age];
+  }
+  const { faults, analysis } = picture.status;
+  if (faults.length > 0) return ["Fault", told({ message: faults[0].error, help: faults[0].help })];
+  if (analysis.position == null || analysis.state === "current") return ["Live"];
+  if (analysis.error) return ["Analysis failed", `The analysis shown is from ${utc(analysis.computed)} UTC.`];
+  return ["Analysis updating"];
+}
+
 (() => {
-  const link = el("span", { id: "link", className: "link", role: "status" }, "Connecting…");
+  const link = el("span", { id: "link", className: "link", role: "status" });
+  const banner = el("p", { id: "banner", hidden: true });
   document.getElementById("title").append("The array now", link);
-  const [run, status] = [new Run(), statusSection()];
-  const panel = el("div", { hidden: true }, ...status.nodes);
-  const showViews = showRun(run, [panel]);
-  let [timer, recordsMoved, restMs] = [null, true, 250];
-  const show = () => {
-    const started = performance.now();
-    timer = null;
-    panel.hidden = false;
-    status.update(feed.status);
-    if (!recordsMoved) return;
-    recordsMoved = false;
-    run.settings = feed.status.settings;
-    run.set(feed.records);
-    showViews();
+  document.body.append(banner);
+  const [run, refitted, status, title] = [new Run(), new Run(), statusSection(), document.title];
+  const present = presentSection(refitted, (route) => feed.blob(route));
+  const leak = el("p", { id: "leak", className: "notes", hidden: true }, "These residuals have been fitted, so the modes below, cleaned epoch by epoch, keep part of any clock or ephemeris error. Use the refitted series.");
+  const panels = [el("div", { hidden: true }, status.faults, ...present.nodes, el("h2", {}, "Epoch by epoch"), leak), el("div", { hidden: true }, ...status.nodes)];
+  document.querySelector("main").append(panels[0]);
+  const showViews = showRun(run, [panels[1]]);
+  const showLink = () => {
+    const [words, warning] = linkState(feed);
+    if (link.textContent !== words) link.textContent = words;
+    link.classList.toggle("live", words === "Live");
+    document.title = words === "Live" ? title : `${words} · ${title}`;
+    banner.hidden = !warning;
+    const text = `${words.replace("…", "")}. ${warning ?? ""}`;
+    if (banner.textContent !== text) banner.textContent = text;
+  };
+  const show = (before) => {
+    const [{ picture }, started] = [feed, performance.now()];
+    panels.forEach((panel) => (panel.hidden = false));
+    leak.hidden = !picture.status.epochs_leak;
+    status.update(picture.status);
+    present.update(picture, before);
+    const hasMoved = picture.records !== before?.records;
+    if (hasMoved) {
+      run.settings = picture.status.settings;
+      run.set(picture.records);
+      showViews();
+    }
+    showLink();
     // A long run is redrawn less often, so that the page stays free for its reader.
-    restMs = 250 + run.epochs.length / 2 + 5 * (performance.now() - started);
+    return hasMoved ? run.epochs.length / 2 + 5 * (performance.now() - started) : 0;
   };
-  const onchange = (moved) => {
-    recordsMoved ||= moved;
-    timer ??= setTimeout(show, restMs);
-  };
-  const feed = new Feed(run, onchange, (state) => {
-    link.textContent = LINK_TEXT[state];
-    link.classList.toggle("live", state === "live");
-  });
+  const feed = new Feed(run, refitted, show);
   showViews();
   document.getElementById("summary").replaceChildren();
+  showLink();
+  setInterval(showLink, 250);
+  document.addEventListener("visibilitychange", showLink);
   feed.follow(askToken);
 })();

@@ -1,125 +1,139 @@
-// A server's records and status, kept current.
+// A server's records, status and analysis, kept current.
+//
+// It polls, since a browser has only six connections to a server for all its tabs, and a stream would keep one.
 
-const POLL_MS = 2000;
-/** Far longer than the server's keep-alives are apart. */
-const SILENCE_MS = 60_000;
+const POLL_MS = 1000;
+/** A request that has brought nothing for this long is given up. */
+const SILENCE_MS = 30_000;
 const TOKEN_KEY = "ptamodes-token";
 
-class Unauthorised extends Error {}
+/** An answer other than 200, with the server's cause and remedy if it gave them. */
+class Refusal extends Error {
+  constructor(status, { error, help }) {
+    super(error ?? `the answer was ${status}`);
+    Object.assign(this, { status, help });
+  }
+}
 
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
 
-/** `onchange()` is called as records or the status change, and `onlink(state)` as the connection does. */
+/** A proxy may serve the page at /pta as well as at /pta/. */
+const serverUrl = () => location.origin + location.pathname.replace(/\/$/, "");
+
+/** The rows of a CSV of numbers, as objects. */
+function numberRows(text) {
+  const [names, ...rows] = text.trim().split("\n").map((line) => line.split(","));
+  return rows.map((row) => Object.fromEntries(names.map((name, at) => [name, row[at] === "" ? null : +row[at]])));
+}
+
+/** Its `picture` is only ever replaced by a whole one, and `onpicture(before)` then gives how long to rest. */
 class Feed {
-  status = null;
-  /** By key, in the order in which their latest revisions came. */
-  #closed = new Map();
-  #open = [];
-  /** The id of the last record received. */
-  #lastId = 0;
-  /** The state of the log at which the open records were fetched. */
-  #openAt = "";
-  /** Whether the server has been away, and so may have come back with another store. */
-  #lost = false;
+  /** `{status, records, refit, evidence}`, and `asked`: the time at which it was true. */
+  picture = null;
+  /** Why the last attempt at one failed. */
+  trouble = null;
+  /** Whether the picture is of a server that has since started again. */
+  outdated = false;
+  /** When bytes last came. */
+  heard = Date.now();
 
-  constructor(run, onchange, onlink) {
-    Object.assign(this, { run, onchange, onlink });
+  constructor(run, refitted, onpicture) {
+    Object.assign(this, { run, refitted, onpicture });
   }
 
-  get records() {
-    return [...this.#closed.values(), ...this.#open.filter((record) => !this.#closed.has(record.key))];
-  }
-
-  /** Follows the server for ever. `askToken()` resolves to the token that the reader gives. */
+  /** Follows the server for ever. `askToken(refusals)` resolves to the token that the reader gives. */
   async follow(askToken) {
-    for (let failures = 0; ; failures++) {
-      const link = new AbortController();
+    for (let refusals = 0; ; ) {
+      const [asked, before] = [Date.now(), this.picture];
       try {
-        await this.#connect(link.signal);
-        failures = 0;
-        await Promise.race([this.#listen(link), this.#poll(link.signal)]);
+        this.picture = { ...(await this.#next()), asked };
+        [this.trouble, this.outdated, refusals] = [null, false, 0];
       } catch (error) {
-        if (error instanceof Unauthorised) {
-          link.abort();
-          this.onlink("locked");
-          sessionStorage.setItem(TOKEN_KEY, await askToken(sessionStorage.getItem(TOKEN_KEY) != null));
-          continue;
-        }
+        this.trouble = error;
+        if (error.status !== 401) await pause(POLL_MS);
+        else sessionStorage.setItem(TOKEN_KEY, await askToken(sessionStorage.getItem(TOKEN_KEY) == null ? 0 : ++refusals));
+        continue;
       }
-      link.abort();
-      this.onlink("reconnecting");
-      await pause(Math.min(5000, 500 * 2 ** failures));
+      const restMs = this.onpicture(before);
+      await pause(Math.max(restMs, POLL_MS - (Date.now() - asked)));
     }
   }
 
-  async #get(path, signal) {
-    const token = sessionStorage.getItem(TOKEN_KEY);
-    const headers = token ? { Authorization: `Bearer ${token}` } : {};
-    // A proxy may serve the page at /pta as well as at /pta/.
-    const response = await fetch(`${location.pathname.replace(/\/?$/, "/")}v1/${path}`, { headers, signal, cache: "no-store" });
-    if (response.status === 401) throw new Unauthorised();
-    if (!response.ok) throw new Error(`${path} answered ${response.status}`);
-    return response;
-  }
-
-  async #json(path, signal) {
-    return (await this.#get(path, AbortSignal.any([signal, AbortSignal.timeout(SILENCE_MS)]))).json();
-  }
-
-  async #connect(signal) {
-    const lost = this.#lost;
-    this.#lost = true;
-    const status = await this.#json("status", signal);
-    this.#lost = false;
-    const changed = JSON.stringify(status.settings) !== JSON.stringify(this.status?.settings);
-    if (lost || changed || status.started !== this.status.started) this.#forget();
-    this.status = status;
-    this.onlink("live");
-  }
-
-  #forget() {
-    [this.#closed, this.#open, this.#lastId, this.#openAt] = [new Map(), [], 0, ""];
-  }
-
-  async #listen(link) {
-    const response = await this.#get(this.#lastId > 0 ? `records?after=${this.#lastId}` : "records", link.signal);
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = ""; ; ) {
+  /** Shows `take` each piece of the answer to a route. */
+  async read(route, take) {
+    const [token, link] = [sessionStorage.getItem(TOKEN_KEY), new AbortController()];
+    const watched = (promise) => {
       const watchdog = setTimeout(() => link.abort(), SILENCE_MS);
-      const { value, done } = await reader.read().finally(() => clearTimeout(watchdog));
+      return promise.finally(() => clearTimeout(watchdog));
+    };
+    const headers = token ? { Authorization: `Bearer ${token}` } : {};
+    const response = await watched(fetch(`${serverUrl()}/v1/${route}`, { headers, signal: link.signal, cache: "no-store" }));
+    if (!response.ok) throw new Refusal(response.status, await watched(response.json()).catch(() => ({})));
+    for (const reader = response.body.getReader(); ; ) {
+      const { value, done } = await watched(reader.read());
+      this.heard = Date.now();
       if (done) return;
-      const events = (rest + value.replaceAll("\r", "")).split("\n\n");
+      take(value);
+    }
+  }
+
+  async blob(route) {
+    const pieces = [];
+    await this.read(route, (piece) => pieces.push(piece));
+    return new Blob(pieces);
+  }
+
+  async #json(route) {
+    return JSON.parse(await (await this.blob(route)).text());
+  }
+
+  async #next() {
+    const status = await this.#json("status");
+    // A server that has started again may have another store.
+    const last = this.picture?.status.started === status.started ? this.picture : null;
+    this.outdated = last == null;
+    if (this.outdated) this.trouble = null;
+    const differs = (part) => last == null || part(last.status) !== part(status);
+    const next = { ...last, status };
+    if (differs(({ events, sequence, changes }) => `${events} ${sequence} ${changes}`)) Object.assign(next, await this.#records(last, status));
+    const made = (product) => (one) => one.analysis.products?.[product]?.computed;
+    if (differs(made("refit"))) next.refit = made("refit")(status) ? await this.#refit() : null;
+    if (differs(made("posterior"))) next.evidence = made("posterior")(status) ? await this.#json("evidence") : [];
+    return next;
+  }
+
+  async #refit() {
+    const epochs = (await this.#json("refit/epochs")).map((record) => this.refitted.condense(record));
+    return { epochs, fitted: numberRows(await (await this.blob("refit.csv")).text()) };
+  }
+
+  /** The closed records by key, the id of the last, and all `records` with the open ones. */
+  async #records(last, { closed_before_mjd: openFrom }) {
+    let [closed, lastId, rest, isWhole] = [new Map(last?.closed), last?.lastId ?? 0, "", false];
+    const take = (lines) => {
+      isWhole = lines.includes(": caught up");
+      const field = (name) => lines.filter((line) => line.startsWith(`${name}:`)).map((line) => line.slice(name.length + 1));
+      if (field("data").length === 0) return;
+      const record = JSON.parse(field("data").join("\n"));
+      lastId = +field("id")[0];
+      if (record.type === "reset") closed.clear();
+      // Alerts and analyses are read from the status, which holds the latest.
+      if (record.type !== "epoch" && record.type !== "array") return;
+      closed.delete(record.key);
+      if (!record.withdrawn) closed.set(record.key, this.run.condense(record));
+    };
+    const decoder = new TextDecoder();
+    await this.read(`records?wait=false&after=${lastId}`, (piece) => {
+      const events = (rest + decoder.decode(piece, { stream: true }).replaceAll("\r", "")).split("\n\n");
       rest = events.pop();
-      events.forEach((event) => this.#take(event.split("\n")));
-    }
-  }
-
-  #take(lines) {
-    const field = (name) => lines.filter((line) => line.startsWith(`${name}:`)).map((line) => line.slice(name.length + 1));
-    if (field("data").length === 0) return;
-    const record = JSON.parse(field("data").join("\n"));
-    if (record.type === "reset") this.#forget();
-    this.#lastId = +(field("id")[0] ?? this.#lastId);
-    // Alerts are read from the status, which holds the latest.
-    if (record.type !== "epoch" && record.type !== "array") return;
-    this.#closed.delete(record.key);
-    if (!record.withdrawn) this.#closed.set(record.key, this.run.condense(record));
-    this.onchange(true);
-  }
-
-  async #poll(signal) {
-    while (!signal.aborted) {
-      const { events, sequence, changes, closed_before_mjd: closed } = this.status;
-      const moved = this.#openAt !== `${events} ${sequence} ${changes}`;
-      if (moved) {
-        const query = `provisional=true${closed == null ? "" : `&from_mjd=${closed}`}`;
-        const lists = await Promise.all(["epochs", "array"].map((route) => this.#json(`${route}?${query}`, signal)));
-        this.#open = lists.flat().filter((record) => record.provisional).map((record) => this.run.condense(record));
-        this.#openAt = `${events} ${sequence} ${changes}`;
-      }
-      this.onchange(moved);
-      await pause(POLL_MS);
-      this.status = await this.#json("status", signal);
-    }
+      events.forEach((event) => take(event.split("\n")));
+    });
+    if (!isWhole) throw new Error("the records were cut off");
+    // Those that have closed meanwhile come too.
+    const query = `provisional=true${openFrom == null ? "" : `&from_mjd=${openFrom}`}`;
+    const lists = await Promise.all(["epochs", "array"].map((route) => this.#json(`${route}?${query}`)));
+    const open = lists.flat().map((record) => this.run.condense(record));
+    const keys = new Set(open.map(({ key }) => key));
+    return { closed, lastId, records: [...[...closed.values()].filter(({ key }) => !keys.has(key)), ...open] };
   }
 }

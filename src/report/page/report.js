@@ -39,7 +39,7 @@ function unpackRecords(packed, floats, type) {
   const floats = await unpackFloats(packed.floats);
   const [epochs, changes] = ["epoch", "array"].map((type) => unpackRecords(packed, floats, type));
   const byNumber = new Map(epochs.map((epoch) => [epoch.epoch, epoch]));
-  for (const step of packed.steps) (byNumber.get(step.epoch).steps ??= []).push(step);
+  for (const [epoch, name, list] of packed.watched) byNumber.get(epoch)[name] = list;
   run.fitted = embedded("refit");
   run.set([...epochs, ...changes]);
   const refused = description.counts?.refused > 0 ? [`${counted(description.counts.refused, "bad row")} left out: see skipped.csv`] : [];

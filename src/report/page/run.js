@@ -1,4 +1,7 @@
 // A run's records, as the views need them.
+/** The lists of an epoch's record that come from the step watch, and that the pages show. */
+const WATCH_LISTS = ["steps", "provisional_steps", "wander"];
+
 //
 // A record keeps its single values under their own names. Its lists are in `sky`: the pulsars' `places`,
 // `shares` of the weight and `toas`, and the `eigenvalues` and lower triangles of `K` and the `basis` y′.
@@ -27,7 +30,7 @@ class Run {
       K: triangle(record.K),
       basis: triangle(record.y_prime),
     };
-    return { ...Object.fromEntries(Object.entries(record).filter(([, value]) => !Array.isArray(value))), steps: record.steps, sky };
+    return { ...Object.fromEntries(Object.entries(record).filter(([, value]) => !Array.isArray(value))), ...Object.fromEntries(WATCH_LISTS.map((name) => [name, record[name]])), sky };
   }
 
   #place(name, longitude, latitude) {
@@ -42,6 +45,7 @@ class Run {
     this.epochs = ofType("epoch").sort((one, other) => one.epoch - other.epoch);
     this.changes = ofType("array").sort((one, other) => one.mjd - other.mjd);
     this.steps = this.epochs.flatMap(({ steps, provisional }) => (steps ?? []).map((step) => ({ ...step, provisional })));
+    this.steps.push(...(this.epochs.at(-1)?.provisional_steps ?? []).map((step) => ({ ...step, provisional: true })));
     this.watched = this.settings.no_steps === false;
     this.span = this.epochs.length > 0 ? [this.epochs[0].start_mjd, this.epochs.at(-1).end_mjd] : null;
     this.#followMembers();

@@ -90,9 +90,9 @@ function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], 
 
 /** What `--refit` took out of the residuals, as lines in bands. */
 function fittedFigure(run, timeline) {
-  const { fitted } = run;
-  const times = fitted.map((row) => row.mjd);
   const panel = (host, look, one, first, last) => {
+    const { fitted } = run;
+    const times = fitted.map((row) => row.mjd);
     const [from, to] = timeline.range;
     const raw = seriesColumns(one).map((name) => fitted.map((row) => row[name]));
     const range = seriesRange(...raw.map((all) => all.filter((_, at) => times[at] >= from && times[at] <= to)), timeline.fullRange);
@@ -117,7 +117,7 @@ function fittedFigure(run, timeline) {
     timeline.chart(host, look, { height: 104, first, last, y, data: [times, values, errors], paint, describe });
   };
   const draw = (host, look) => {
-    const shown = ERROR_SERIES.filter((one) => fitted[0][seriesColumns(one)[0]] != null);
+    const shown = ERROR_SERIES.filter((one) => run.fitted[0][seriesColumns(one)[0]] != null);
     if (shown.length === 0) return nothing(host, "No harmonic is removed, so none was fitted.");
     legend(host, look, [["line", look.blue, "Fitted"], ["block", `${look.blue}40`, "1σ error"]]);
     shown.forEach((one, place) => panel(host, look, one, place === 0, place === shown.length - 1));
@@ -127,7 +127,7 @@ function fittedFigure(run, timeline) {
     title: "Fitted clock and ephemeris errors",
     caption: "What the refit took out of the residuals, less what timing models cannot tell: a quadratic, and a yearly sinusoid whose amplitude drifts.",
     draw,
-    rows: () => columnsOf(fitted, Object.keys(fitted[0])),
+    rows: () => columnsOf(run.fitted, Object.keys(run.fitted[0])),
   });
 }
 

@@ -4,8 +4,11 @@ const stepKey = (step) => JSON.stringify([step.epoch, step.kind, step.name, step
 const onsetOf = (step) => (step.after_mjd + step.before_mjd) / 2;
 const stepText = (step) => `${capitalThe(step.message)}${step.provisional ? " (provisional)" : ""}`;
 /** Names keep their own case. */
-const capitalThe = (text) => text.replace(/^the (clock|ephemeris) /, "The $1 ");
-const culprit = ({ kind, name, source }) => (kind === "backend" && source ? `${name} at ${source}` : name || capital(kind));
+const capitalThe = (text) => text.replace(/^the (clock|ephemeris|DM) /, "The $1 ");
+function culprit({ kind, name, source }) {
+  if (kind === "dm") return `DM of ${name}`;
+  return kind === "backend" && source ? `${name} at ${source}` : name || capital(kind);
+}
 
 /** Marks the steps on a plot over time, and with `labelled` names as many as have room. */
 function paintSteps({ ctx, X, left, top, width, height }, look, steps, labelled = false) {
@@ -48,7 +51,7 @@ function stepsTimeline(run, timeline) {
     title: "Steps over time",
     caption:
       "Each pulsar is predicted from its own past. The points are the step that all of an epoch's surprises have in common, significant or not. " +
-      "A line is a step found, whatever its cause, and is dotted while its epoch is open.",
+      "A line is a step found, whatever its cause, and is dotted while its epoch is open or it rests on one observing day.",
     draw,
     rows: () => columnsOf(timeline.epochs, ["epoch", "start_mjd", ...columns]),
   });
@@ -61,7 +64,8 @@ function surprisesFigure(chosen, controls) {
     const isTouched = (cell) => cell.expected_s != null;
     const isVector = step.kind === "ephemeris";
     const order = isVector ? (cell) => cell.expected_s : (cell) => cell.mjd;
-    const cells = step.surprises.toSorted((one, other) => order(one) - order(other));
+    const shown = step.surprises.filter((cell) => !isVector || cell.mjd > onsetOf(step));
+    const cells = shown.toSorted((one, other) => order(one) - order(other));
     const [size, unit] = unitFor("s", Math.abs(step.step_s));
     const xs = cells.map((cell) => order(cell) / (isVector ? size : 1));
     const [values, errors] = ["surprise_s", "error_s"].map((name) => cells.map((cell) => cell[name] / size));
@@ -108,8 +112,8 @@ function surprisesFigure(chosen, controls) {
     title: "The surprises behind a step",
     controls,
     caption:
-      "A cell is the mean of one pulsar, source and backend in the step's epoch, and its surprise is that mean less the prediction. " +
-      "A cell with TOAs on both sides of the step holds only part of it. Faint cells are too imprecise to tell.",
+      "A cell here is the mean of one pulsar, source and backend over a tenth of an epoch, from the epoch before the step on. " +
+      "Its surprise is that mean less the prediction. Faint cells are too imprecise to tell.",
     draw,
     rows: () => columnsOf(chosen()?.surprises ?? [], ["pulsar", "source", "backend", "mjd", "surprise_s", "error_s", "expected_s"]),
   });
@@ -151,7 +155,13 @@ function stepsSection(run, timeline) {
 function stepsSentence(run) {
   if (!run.watched || run.epochs.every((epoch) => epoch.clock_step_s == null)) return null;
   const last = run.steps.at(-1);
-  if (!last) return "No clock, source, backend, pulsar or ephemeris was seen to step.";
   const lead = run.steps.length > 1 ? `Of ${counted(run.steps.length, "step")} found, the latest: ` : "One step was found: ";
-  return `${lead}${last.message}${last.provisional ? " (provisional)" : ""}.`;
+  const found = last ? `${lead}${last.message}${last.provisional ? " (provisional)" : ""}.` : "No clock, source, backend, pulsar or ephemeris was seen to step.";
+  const wander = ["clock", "ephemeris"].flatMap((kind) => {
+    const first = run.epochs.find((epoch) => epoch.wander?.includes(kind));
+    return first ? [`The ${kind} was seen to wander, first by ${dated(first.end_mjd)}.`] : [];
+  });
+  const blind = run.epochs.filter((epoch) => epoch.blind);
+  const gaps = blind.length > 0 ? [`After a gap the watch was blind for ${counted(blind.length, "epoch")}, from ${dated(blind[0].start_mjd)}.`] : [];
+  return [found, ...wander, ...gaps].join(" ");
 }

@@ -41,7 +41,7 @@ impl Processor {
         if let Event::Toa(toa) = &event {
             let pulsar = &self.registry.pulsars()[slot];
             if kept {
-                pulsar.noise.white_noise(toa.backend.as_deref())?;
+                pulsar.check(toa)?;
             }
             if let Some(id) = &toa.id {
                 return self.file_version(pulsar.key.clone(), toa, id, kept).map(|()| kept);

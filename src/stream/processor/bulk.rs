@@ -53,7 +53,7 @@ pub(crate) struct Routes {
 fn open_slot(registry: &Registry, template: &Toa) -> Option<usize> {
     registry.known_slot(&template.pulsar).filter(|&slot| {
         let pulsar = &registry.pulsars()[slot];
-        pulsar.selected && pulsar.noise.white_noise(template.backend.as_deref()).is_ok()
+        pulsar.selected && pulsar.check(template).is_ok()
     })
 }
 

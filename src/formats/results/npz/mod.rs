@@ -5,7 +5,7 @@ mod modes;
 pub(crate) mod statistics;
 
 use std::fmt::Display;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use ndarray::{Array, Array1, ArrayD, Dimension, arr0};
 use ndarray_npy::{NpzReader, NpzWriter, ReadableElement, WriteNpyExt};
@@ -21,11 +21,55 @@ pub(crate) const MAGIC: &[u8; 4] = b"PK\x03\x04";
 /// The characters in a usual name. Longer names get [`limits::NAME_BYTES`].
 const SHORT: usize = 32;
 
-struct Writer<W: Write + Seek>(NpzWriter<W>);
+/// Keeps its file's first error and then writes nothing, since a zip writer that fails prints to the terminal as it is
+/// dropped.
+struct Patient<W> {
+    out: W,
+    fault: Option<io::Error>,
+    /// Where it is, and where it ends.
+    place: (u64, u64),
+}
+
+impl<W> Patient<W> {
+    fn attempt<T>(&mut self, work: impl FnOnce(&mut W) -> io::Result<T>) {
+        self.fault = self.fault.take().or_else(|| work(&mut self.out).err());
+    }
+}
+
+impl<W: Write> Write for Patient<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|out| out.write_all(bytes));
+        let here = self.place.0 + bytes.len() as u64;
+        self.place = (here, self.place.1.max(here));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(W::flush);
+        Ok(())
+    }
+}
+
+impl<W: Seek> Seek for Patient<W> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let here = match to {
+            SeekFrom::Start(offset) => offset,
+            SeekFrom::Current(offset) => self.place.0.saturating_add_signed(offset),
+            SeekFrom::End(offset) => self.place.1.saturating_add_signed(offset),
+        };
+        if std::mem::replace(&mut self.place.0, here) != here {
+            self.attempt(|out| out.seek(SeekFrom::Start(here)));
+        }
+        Ok(here)
+    }
+}
+
+struct Writer<W: Write + Seek>(NpzWriter<Patient<W>>);
 
 impl<W: Write + Seek> Writer<W> {
+    /// `out` is at its start.
     fn new(out: W, format_version: i64) -> Result<Self> {
-        let mut npz = Self(NpzWriter::new(out));
+        let mut npz = Self(NpzWriter::new(Patient { out, fault: None, place: (0, 0) }));
         npz.add("format_version", &arr0(format_version)).map(|()| npz)
     }
 
@@ -51,7 +95,7 @@ impl<W: Write + Seek> Writer<W> {
 
     fn finish(mut self) -> Result<()> {
         self.word("version", env!("CARGO_PKG_VERSION"))?;
-        Ok(self.0.finish().map(drop).map_err(io::Error::other)?)
+        Ok(self.0.finish().map_err(io::Error::other)?.fault.map_or(Ok(()), Err)?)
     }
 }
 
@@ -76,8 +120,8 @@ impl<R: Read + Seek> Reader<R> {
         let names = npz.names().map_err(|cause| unreadable(kind, cause))?;
         let mut reader = Self { npz, names, kind };
         let version = reader.scalar("format_version")?;
-        if version != format_version as f64 {
-            let fault = format!("but this ptamodes reads version {format_version}");
+        if !(1..=format_version).any(|known| version == known as f64) {
+            let fault = format!("but this ptamodes reads up to version {format_version}");
             return Err(Error::value("format_version", version, &fault, "install a newer ptamodes"));
         }
         Ok(reader)

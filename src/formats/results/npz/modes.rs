@@ -72,6 +72,10 @@ impl Modes {
 
     /// Writes the `.npz`, whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        atomic::write_file(path.as_ref(), |file| write(file, self, self.reduction.lmax != Degree::All))
+        atomic::write_file(path.as_ref(), |file| self.write(file))
+    }
+
+    pub(crate) fn write(&self, out: impl Write + Seek) -> Result<()> {
+        write(out, self, self.reduction.lmax != Degree::All)
     }
 }

@@ -3,21 +3,24 @@
 use std::io::{Read, Seek, Write};
 
 use faer::Mat;
-use ndarray::{Array2, Array3, Ix2, Ix3, arr0};
+use ndarray::{Array2, Array3, Array4, Ix2, Ix3, Ix4, arr0};
 use rayon::prelude::*;
 
 use super::{Reader, Writer};
-use crate::posterior::{ArrayStatistics, Member};
+use crate::posterior::{ArrayStatistics, Member, NoiseSource};
 use crate::sky::Direction;
 use crate::{Error, Result, limits};
 
-const FORMAT_VERSION: i64 = 1;
+/// That of statistics with draws of the noise. Those without are of version 1, which earlier releases read.
+const FORMAT_VERSION: i64 = 2;
 
 /// The characters of a warning that are kept.
 const WARNING: usize = 2048;
 
 pub(crate) fn write(out: impl Write + Seek, statistics: &ArrayStatistics) -> Result<()> {
-    let (mut npz, members) = (Writer::new(out, FORMAT_VERSION)?, &statistics.members);
+    let draws = statistics.noise_draws();
+    let (mut npz, members) =
+        (Writer::new(out, if draws > 0 { FORMAT_VERSION } else { 1 })?, &statistics.members);
     let (count, width) = (members.len(), 2 * statistics.components());
     npz.pulsars(&members.iter().map(|member| member.name.clone()).collect::<Vec<_>>())?;
     npz.add(
@@ -31,6 +34,21 @@ pub(crate) fn write(out: impl Write + Seek, statistics: &ArrayStatistics) -> Res
         &Array3::from_shape_fn((count, width, width), |(i, j, k)| members[i].information[(j, k)]),
     )?;
     npz.add("projection", &Array2::from_shape_fn((count, width), |(i, j)| members[i].projection[j]))?;
+    if members.iter().any(|member| member.noise != NoiseSource::Fixed) {
+        npz.texts::<{ super::SHORT }>(
+            "noise",
+            &members.iter().map(|member| member.noise).collect::<Vec<_>>(),
+        )?;
+    }
+    if draws > 0 {
+        let draw = |i: usize, k: usize| members[i].draws.get(k);
+        let entry = |(i, k, a, b)| draw(i, k).map_or(0.0, |draw| draw.information[(b, a)]);
+        npz.add("draw_information", &Array4::from_shape_fn((count, draws, width, width), entry))?;
+        let entry = |(i, k, j): (_, _, usize)| draw(i, k).map_or(0.0, |draw| draw.projection[j]);
+        npz.add("draw_projection", &Array3::from_shape_fn((count, draws, width), entry))?;
+        let entry = |(i, k)| draw(i, k).map_or(f64::NEG_INFINITY, |draw| draw.log_weight);
+        npz.add("draw_log_weight", &Array2::from_shape_fn((count, draws), entry))?;
+    }
     statistics.end_mjd.map(|end_mjd| npz.add("end_mjd", &arr0(end_mjd))).transpose()?;
     statistics.dm_units.as_ref().map(|units| npz.word("dm_units", units)).transpose()?;
     if !statistics.warnings.is_empty() {
@@ -60,6 +78,26 @@ pub(crate) fn read(bytes: impl Read + Seek) -> Result<ArrayStatistics> {
     }
     limits::check_sampled(names.len(), width / 2)?;
     let information = npz.numbers::<Ix3>("information", &[count, Some(width), Some(width)])?;
+    let sources = npz.has("noise").then(|| npz.texts("noise")).transpose()?;
+    if let Some(sources) = sources.as_ref().filter(|sources| sources.len() != names.len()) {
+        return Err(npz.unreadable(format!(
+            "`noise` has {} words for {} pulsars",
+            sources.len(),
+            names.len()
+        )));
+    }
+    let has_draws =
+        ["draw_information", "draw_projection", "draw_log_weight"].iter().any(|name| npz.has(name));
+    let draws = has_draws.then(|| -> Result<_> {
+        let log_weights = npz.numbers::<Ix2>("draw_log_weight", &[count, None])?;
+        let shape = [count, Some(log_weights.ncols()), Some(width), Some(width)];
+        Ok((
+            npz.numbers::<Ix4>("draw_information", &shape)?,
+            npz.numbers::<Ix3>("draw_projection", &shape[..3])?,
+            log_weights,
+        ))
+    });
+    let draws = draws.transpose()?;
     let member = |(place, name): (usize, &String)| {
         if name.trim().is_empty() || name.len() > limits::NAME_BYTES || name.contains(char::is_control) {
             return Err(Error::value(
@@ -75,7 +113,27 @@ pub(crate) fn read(bytes: impl Read + Seek) -> Result<ArrayStatistics> {
             return Err(Error::value(&field, format!("{vector:?}"), "whose length is not 1", help));
         }
         let matrix = Mat::from_fn(width, width, |j, k| information[(place, j, k)]);
-        Member::new(name, Direction::from_equatorial_vector(vector)?, matrix, projection.row(place).to_vec())
+        let mut member = Member::new(
+            name,
+            Direction::from_equatorial_vector(vector)?,
+            matrix,
+            projection.row(place).to_vec(),
+        )?;
+        member.noise =
+            sources.as_ref().map(|sources| sources[place].parse()).transpose()?.unwrap_or_default();
+        if let Some((information, projection, log_weights)) = &draws {
+            for (draw, log_weight) in
+                log_weights.row(place).iter().enumerate().filter(|(_, value)| **value != f64::NEG_INFINITY)
+            {
+                let matrix = Mat::from_fn(width, width, |j, k| information[(place, draw, k, j)]);
+                member.add_draw(
+                    matrix,
+                    (0..width).map(|j| projection[(place, draw, j)]).collect(),
+                    *log_weight,
+                )?;
+            }
+        }
+        Ok(member)
     };
     let statistics = ArrayStatistics {
         members: names

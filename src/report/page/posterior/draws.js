@@ -12,31 +12,6 @@ const LOG_A = "log₁₀A";
 const compared = (look) =>
   [[main, standard ? "With the defence" : "The result", look.blue], [standard, "Standard analysis", look.orange]].filter(([fit]) => fit);
 
-/** Paints with `colour` at this opacity. */
-function tinted(ctx, colour, opacity, paint) {
-  Object.assign(ctx, { fillStyle: colour, globalAlpha: opacity });
-  paint();
-  ctx.globalAlpha = 1;
-}
-
-/** A dashed line between two points on the canvas. */
-function dashed(ctx, from, to, colour) {
-  Object.assign(ctx, { strokeStyle: colour, lineWidth: 1 });
-  ctx.setLineDash([4, 4]);
-  ctx.beginPath();
-  ctx.moveTo(...from);
-  ctx.lineTo(...to);
-  ctx.stroke();
-  ctx.setLineDash([]);
-}
-
-/** Fills the shape with these corners. */
-function polygon(ctx, corners, colour, opacity) {
-  ctx.beginPath();
-  corners.forEach((corner) => ctx.lineTo(...corner));
-  tinted(ctx, colour, opacity, () => ctx.fill());
-}
-
 /** A smoothed density of `values`, at `count` places across all but their farthest few. */
 function density(values, count = 48) {
   const rising = sorted(values);

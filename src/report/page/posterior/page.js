@@ -17,6 +17,7 @@ function posteriorSentences() {
         `${statistic.expected_snr.toFixed(1)}. With no correlation, the chance of as much is ${chance}.`,
     factor && !factor.collapsed && `The Bayes factor over an uncorrelated process is ${number(factor.value)} ± ${number(factor.error)}.`,
     summary.comparison.replace(/-(?=\d)/g, "−").replaceAll("log10 A", LOG_A),
+    summary.noise_in_words,
     sampler && `The run ${summary.converged ? "has converged" : "has not converged"}: ${counted(sampler.draws, "draw")} in each of ${sampler.chains} chains.`,
   ].filter(Boolean);
 }
