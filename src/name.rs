@@ -138,3 +138,13 @@ impl fmt::Debug for Name {
         self.0.fmt(f)
     }
 }
+
+/// Whether `text` is `pattern`, with any text for each `*`.
+pub(crate) fn fits_pattern(pattern: &str, text: &str) -> bool {
+    let Some((head, rest)) = pattern.split_once('*') else { return pattern == text };
+    let (middle, tail) = rest.rsplit_once('*').unwrap_or(("", rest));
+    let inner = text.strip_prefix(head).and_then(|text| text.strip_suffix(tail));
+    inner
+        .and_then(|text| middle.split('*').try_fold(text, |text, part| Some(text.split_once(part)?.1)))
+        .is_some()
+}

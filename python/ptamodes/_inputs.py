@@ -82,7 +82,7 @@ class Request(NamedTuple):
 
 def request(inputs: Any, pulsars: Paths, noise: Noise, options: Mapping[str, Any]) -> Request:
     given = {key: value for key, value in options.items() if value is not None}
-    for key in given.keys() & {"only", "exclude"}:
+    for key in given.keys() & {"only", "exclude", "backends", "sources"}:
         given[key] = given[key].split(",") if isinstance(given[key], str) else list(given[key])
     if isinstance(rules := given.get("backend_source"), Mapping):
         given["backend_source"] = [f"{backend}={site}" for backend, site in rules.items()]

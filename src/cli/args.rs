@@ -147,10 +147,11 @@ impl ArchiveArgs {
                 crate::error::some_of(idle)
             );
         }
-        let Settings { from_mjd, to_mjd, only, exclude, equad, dm_units, conventions, .. } =
-            config.settings.clone();
-        let settings =
-            Settings { from_mjd, to_mjd, only, exclude, equad, dm_units, conventions, ..Settings::default() };
+        let given = config.settings.clone();
+        let Settings { from_mjd, to_mjd, only, exclude, backends, sources, .. } = given;
+        let filters = Settings { from_mjd, to_mjd, only, exclude, backends, sources, ..Settings::default() };
+        let Settings { equad, dm_units, conventions, .. } = given;
+        let settings = Settings { equad, dm_units, conventions, ..filters };
         let inputs = self.design.over(self.timing.over(self.models.inputs(paths, &self.reading, &config)));
         Ok((inputs, self.filters.over(settings)))
     }
@@ -202,6 +203,12 @@ pub(super) struct FilterArgs {
     /// Leave out these pulsars, split by commas
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     exclude: Option<Vec<String>>,
+    /// Use only the TOAs of these backends, split by commas; * stands for any text
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    backends: Option<Vec<String>>,
+    /// Use only the TOAs of these sources, such as telescopes, split by commas; * stands for any text
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    sources: Option<Vec<String>>,
     /// What noise keys ending in log10_equad mean: tempo2 (EFAC scales them) or temponest (it does not)
     #[arg(long, alias = "equad-convention", value_name = "CONVENTION", help_heading = "Pulsars")]
     equad: Option<Equad>,
@@ -215,7 +222,8 @@ pub(super) struct FilterArgs {
 
 impl FilterArgs {
     pub(super) fn over(&self, mut settings: Settings) -> Settings {
-        overlay!(self => settings; from_mjd, to_mjd, only, exclude, equad, dm_units, conventions);
+        overlay!(self => settings; from_mjd, to_mjd, only, exclude, backends, sources);
+        overlay!(self => settings; equad, dm_units, conventions);
         settings
     }
 }

@@ -134,7 +134,8 @@ fn parse(text: &str) -> Result<Config> {
             let help = format!("the keys are {}", groups.concat().join(", "));
             return Err(Error::invalid(format!("`{written}` is not a setting"), help).at_line(line));
         };
-        let is_list = ["pulsars", "noise", "only", "exclude", "backend_source"].contains(&&*key);
+        let is_list =
+            ["pulsars", "noise", "only", "exclude", "backends", "sources", "backend_source"].contains(&&*key);
         let value = if is_list && value.is_str() { Value::Array(vec![value]) } else { value };
         tables[group].insert(key, value.clone());
         build(&tables).map_err(|cause| {

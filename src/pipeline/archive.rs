@@ -16,7 +16,7 @@ use crate::name::telescope_suffix;
 use crate::noise::{DatasetNoise, NoiseBook, NoiseModel};
 use crate::sky::Catalogue;
 use crate::steps::Findings;
-use crate::stream::{Event, Pace, Processor, Record, Settings, Toa};
+use crate::stream::{Event, Pace, Processor, Record, Settings, Toa, ToaFilter};
 use crate::timing::{Series, TimingModel};
 use crate::{Error, Name, Result};
 
@@ -175,7 +175,8 @@ impl Archive {
                 .filter_map(|(outcome, name)| Some((&mut outcome.as_mut().ok()?.0.0, name?)));
             models.noise.datasets = into_datasets(contents, inputs, &models, settings)?;
         }
-        Self::of_loaded(inputs, &files, models, loaded, settings)
+        let archive = Self::of_loaded(inputs, &files, models, loaded, settings)?;
+        archive.run.registry.toa_filter.check().map(|()| archive)
     }
 
     fn of_loaded(
@@ -347,14 +348,14 @@ fn into_datasets<'a>(
             ..Default::default()
         })
         .collect();
-    let grid = settings.check()?;
+    let (grid, filter) = (settings.check()?, ToaFilter::new(settings));
     for (contents, name) in files {
         contents.noise = std::mem::take(&mut contents.noise).of_dataset(Some(&name));
         let mut pulsars = std::collections::BTreeSet::new();
         for (event, _) in &mut contents.events {
             let Event::Toa(toa) = event else { continue };
             toa.dataset = Some(name.clone());
-            pulsars.extend(grid.holds(toa.mjd).then(|| toa.pulsar.clone()));
+            pulsars.extend((grid.holds(toa.mjd) && filter.admits(toa)).then(|| toa.pulsar.clone()));
         }
         let names = pulsars
             .iter()

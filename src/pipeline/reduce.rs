@@ -20,7 +20,7 @@ pub(crate) const ASSUMED: PowerLaw = PowerLaw::new(-14.67, BINARY_GAMMA);
 impl Modes {
     /// The modes of `inputs`, as `ptamodes reduce` gives them. Warnings go to `tracing`.
     ///
-    /// Of `selection`, only the filters count: `from_mjd`, `to_mjd`, `only` and `exclude`.
+    /// Of `selection`, only the filters count: `from_mjd`, `to_mjd`, `only`, `exclude`, `backends` and `sources`.
     pub fn reduce(inputs: &Inputs, selection: &Settings, reduction: &Reduction) -> Result<Self> {
         reduction.check()?;
         let mut archive = Archive::with_noise(inputs, Held::default(), selection)?;

@@ -63,6 +63,7 @@ pub(crate) fn replay_into(
             let (understood, file) = outcome.map_err(|error| feed.locate(error))?;
             read.push(InputFile { understood, ..file });
         }
+        feed.processor.registry.toa_filter.check()?;
         feed.processor.finish_into(|record| feed.sink.record(record)).map_err(|error| feed.locate(error))?;
         let placed: Vec<_> = feed.processor.roster.placed().cloned().collect();
         let mut run = Run::new(&feed.processor, &placed, (inputs, &files, models), read, feed.skipped)?;

@@ -67,7 +67,7 @@ impl Run {
     pub(crate) fn nothing_left(&self) -> Error {
         Error::invalid(
             format!("none of the {} events read is left to process", self.counts.read),
-            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only and --exclude",
+            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only, --exclude, --backends and --sources",
         )
     }
 
@@ -115,7 +115,9 @@ pub(crate) fn own_warnings(inputs: &[InputFile]) -> Vec<String> {
 fn store_warning(store: &str, theirs: &Settings, ours: &Settings) -> Option<String> {
     let [theirs, ours, usual] = [theirs, ours, &Settings::default()]
         .map(|settings| serde_json::to_value(settings).unwrap_or_default());
-    let keys = ["from_mjd", "to_mjd", "only", "exclude", "equad", "dm_units", "conventions"].into_iter();
+    let keys =
+        ["from_mjd", "to_mjd", "only", "exclude", "backends", "sources", "equad", "dm_units", "conventions"]
+            .into_iter();
     let flags: Vec<_> = (keys.filter(|key| theirs[key] != usual[key] && ours[key] == usual[key]))
         .map(|key| format!("--{} {}", key.replace('_', "-"), theirs[key]))
         .collect();

@@ -95,12 +95,7 @@ impl Gathered {
             }
         } else {
             if !parts.is_empty() {
-                let dates = Settings {
-                    from_mjd: selection.from_mjd,
-                    to_mjd: selection.to_mjd,
-                    ..Settings::default()
-                };
-                refuse_unusable(&Inputs::default(), &Held::default(), &dates)?;
+                refuse_given(selection.toa_filters())?;
             }
             held.partial |= framing.span_s.is_some();
             let mut archive = Archive::with_noise(&residuals, held, selection)?;
@@ -128,8 +123,9 @@ impl Gathered {
         statistics.check_span()?;
         statistics.warnings = gravest_last(statistics.warnings.into_iter().chain(warnings));
         origin["inputs"] = json!(files);
-        let Settings { from_mjd, to_mjd, only, exclude, equad, conventions, .. } = selection;
-        origin["selection"] = json!({ "from_mjd": from_mjd, "to_mjd": to_mjd, "only": only, "exclude": exclude, "equad": equad, "conventions": conventions });
+        let Settings { from_mjd, to_mjd, only, exclude, backends, sources, equad, conventions, .. } =
+            selection;
+        origin["selection"] = json!({ "from_mjd": from_mjd, "to_mjd": to_mjd, "only": only, "exclude": exclude, "equad": equad, "conventions": conventions, "backends": backends, "sources": sources });
         Ok(Self { statistics, origin, notes, fits })
     }
 }
@@ -247,8 +243,6 @@ fn refuse_unusable(inputs: &Inputs, held: &Held, selection: &Settings) -> Result
     let flags = [
         ("--noise", !inputs.noise.is_empty() || !held.noise.is_empty()),
         ("--pulsars", !inputs.pulsars.is_empty()),
-        ("--from-mjd", selection.from_mjd.is_some()),
-        ("--to-mjd", selection.to_mjd.is_some()),
         ("--equad", selection.equad.is_some()),
         ("--dm-units", selection.dm_units != DmUnits::Auto),
         ("--conventions", selection.conventions != Conventions::Auto),
@@ -258,7 +252,11 @@ fn refuse_unusable(inputs: &Inputs, held: &Held, selection: &Settings) -> Result
             TimingOptions { cache_dir: None, ..inputs.timing.clone() } != Default::default(),
         ),
     ];
-    let given: Vec<_> = flags.iter().filter(|(_, given)| *given).map(|(flag, _)| flag).collect();
+    refuse_given(selection.toa_filters().into_iter().chain(flags))
+}
+
+fn refuse_given(flags: impl IntoIterator<Item = (&'static str, bool)>) -> Result<()> {
+    let given: Vec<_> = flags.into_iter().filter(|(_, given)| *given).map(|(flag, _)| flag).collect();
     if given.is_empty() {
         return Ok(());
     }

@@ -108,6 +108,8 @@ pub(crate) fn model_warnings(
     let suffixed = registry.spellings().filter(|name| is_suffixed(name));
     let warnings = [
         listing("--only or --exclude names a pulsar that no event has", registry.unmatched_filters()),
+        // Files are refused for this, but a server or a processor may yet be sent such TOAs.
+        registry.toa_filter.check().err().map(|error| error.message().to_owned()),
         listing("these rules of --backend-source take no backend", registry.unmatched_sites()),
         listing("positions on TOAs overrule par files that disagree", overruling),
         listing("--pulsars overrules positions that disagree with it", overruled),

@@ -1,5 +1,6 @@
 //! Which source a backend belongs to.
 
+use crate::name::fits_pattern;
 use crate::{Error, Name, Result};
 
 /// The rules of `--backend-source`, in order.
@@ -22,17 +23,7 @@ impl Sites {
 
     /// The place and the source of the first rule that fits `backend`.
     pub(crate) fn find(&self, backend: &str) -> Option<(usize, &Name)> {
-        let place = self.0.iter().position(|(pattern, _)| fits(pattern, backend))?;
+        let place = self.0.iter().position(|(pattern, _)| fits_pattern(pattern, backend))?;
         Some((place, &self.0[place].1))
     }
-}
-
-/// Whether `text` is `pattern`, with any text for each `*`.
-fn fits(pattern: &str, text: &str) -> bool {
-    let Some((head, rest)) = pattern.split_once('*') else { return pattern == text };
-    let (middle, tail) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let inner = text.strip_prefix(head).and_then(|text| text.strip_suffix(tail));
-    inner
-        .and_then(|text| middle.split('*').try_fold(text, |text, part| Some(text.split_once(part)?.1)))
-        .is_some()
 }

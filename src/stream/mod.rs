@@ -45,7 +45,7 @@ pub(crate) use registry::{Pulsar, Registry};
 pub(crate) use retractions::Retractions;
 pub(crate) use roster::{Roster, median};
 pub(crate) use sample::{Sample, Toas};
-pub(crate) use selection::Selection;
+pub(crate) use selection::{Selection, ToaFilter};
 pub(crate) use settings::Grid;
 pub use settings::{Settings, Weights};
 pub(crate) use shelf::Shelf;

@@ -52,7 +52,7 @@ pub struct Processor {
     spare: EpochBuffer,
     /// The lowest version in closed epochs, by source and slot: what a retraction may not reach.
     closed_versions: HashMap<(Option<Name>, usize), u32>,
-    /// The earliest TOA with a position among those outside the chosen dates, by slot, source and version.
+    /// The earliest TOA with a position among those that the filters leave out, by slot, source and version.
     /// A retraction may yet withdraw it.
     outside: BTreeMap<(usize, Option<Name>, u32), Toa>,
     /// Epochs before this time are closed.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
-use super::{Atlas, Event, Grid, Selection, Settings, Toa, Weights};
+use super::{Atlas, Event, Grid, Selection, Settings, Toa, ToaFilter, Weights};
 use crate::name::is_suffixed;
 use crate::noise::{NoiseBook, NoiseModel};
 use crate::sky::Catalogue;
@@ -56,6 +56,7 @@ pub(crate) struct Registry {
     /// The places of the rules among `sites` that a backend has fitted.
     sites_met: BTreeSet<usize>,
     selection: Selection,
+    pub(crate) toa_filter: ToaFilter,
     /// The keys of pulsars that the filters kept from being read at all.
     pub(crate) unopened: BTreeSet<Name>,
     slots: HashMap<Name, usize>,
@@ -70,6 +71,7 @@ impl Registry {
             sites_met: BTreeSet::new(),
             unopened: BTreeSet::new(),
             selection: Selection::new(&settings, &catalogue),
+            toa_filter: ToaFilter::new(&settings),
             settings,
             atlas: Atlas::new(catalogue),
             noise,
@@ -107,7 +109,7 @@ impl Registry {
     pub(crate) fn keeps(&self, slot: usize, event: &Event) -> bool {
         self.pulsars[slot].selected
             && match event {
-                Event::Toa(toa) => self.grid.holds(toa.mjd),
+                Event::Toa(toa) => self.grid.holds(toa.mjd) && self.toa_filter.admits(toa),
                 _ => event.mjd().is_some_and(|mjd| mjd < self.grid.to),
             }
     }
@@ -145,12 +147,13 @@ impl Registry {
 
     /// Notes the backends of `toas`, which are those of the pulsar in `slot`.
     pub(super) fn note_backends(&mut self, slot: usize, toas: &[Toa]) {
+        let toas = toas.iter().filter(|toa| self.toa_filter.admits(toa));
         if self.sites_met.len() < self.settings.backend_source.len() {
-            let found = toas.iter().filter_map(|toa| self.sites.find(toa.backend.as_ref()?));
+            let found = toas.clone().filter_map(|toa| self.sites.find(toa.backend.as_ref()?));
             self.sites_met.extend(found.map(|(place, _)| place));
         }
         let Pulsar { noise, backends, .. } = &mut self.pulsars[slot];
-        for toa in toas.iter().take_while(|_| !noise.is_empty()).map(Toa::arrival) {
+        for toa in toas.take_while(|_| !noise.is_empty()).map(Toa::arrival) {
             if !backends.get(toa.backend).is_some_and(|datasets| datasets.contains(toa.dataset)) {
                 backends.entry(toa.backend.into()).or_default().insert(toa.dataset.into());
             }

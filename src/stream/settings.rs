@@ -83,6 +83,10 @@ pub struct Settings {
     pub step_window_days: f64,
     /// Which source a backend belongs to, as `*GUPPI=Green Bank`. The first that fits counts.
     pub backend_source: Vec<String>,
+    /// If not empty, the only backends whose TOAs are used. `*` stands for any text.
+    pub backends: Vec<String>,
+    /// If not empty, the only sources whose TOAs are used. `*` stands for any text.
+    pub sources: Vec<String>,
 }
 
 impl Default for Settings {
@@ -108,6 +112,8 @@ impl Default for Settings {
             step_sigma: 5.0,
             step_window_days: 730.0,
             backend_source: Vec::new(),
+            backends: Vec::new(),
+            sources: Vec::new(),
         }
     }
 }
@@ -125,6 +131,16 @@ pub(crate) struct Grid {
 }
 
 impl Settings {
+    /// The flags that choose among a pulsar's TOAs, each with whether it was given.
+    pub(crate) fn toa_filters(&self) -> [(&'static str, bool); 4] {
+        [
+            ("--from-mjd", self.from_mjd.is_some()),
+            ("--to-mjd", self.to_mjd.is_some()),
+            ("--backends", !self.backends.is_empty()),
+            ("--sources", !self.sources.is_empty()),
+        ]
+    }
+
     pub(crate) fn interpretation(&self) -> Interpretation {
         Interpretation { equad: self.equad, dm_units: self.dm_units, conventions: self.conventions }
     }

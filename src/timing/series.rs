@@ -62,7 +62,7 @@ pub(crate) fn extent(series: &[Series]) -> Result<(Mjd, Mjd)> {
         }
         None => Err(Error::invalid(
             "no TOA is left to process",
-            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only and --exclude",
+            "check the inputs with `ptamodes inspect`, and --from-mjd, --to-mjd, --only, --exclude, --backends and --sources",
         )),
     }
 }

@@ -37,6 +37,17 @@ fn late_toa_past_the_last_record_fills_the_epochs_between() {
 }
 
 #[test]
+fn server_of_one_source_gives_the_replay_of_that_sources_events() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, &["--sources", "par*"]);
+    let parkes = all_with(&rounds(0..6), json!({ "source": "parkes" }));
+    server.post(&all_with(&rounds(2..4), json!({ "source": "meerkat" })));
+    server.post(&parkes);
+    replay(&scratch, &parkes, &[]);
+    server.assert_equals_replay(&scratch);
+}
+
+#[test]
 fn records_that_no_longer_exist_are_withdrawn() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, &[]);

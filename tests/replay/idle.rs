@@ -75,6 +75,8 @@ fn statistics_in_subfolders_are_read_and_their_flags_checked() {
     for (line, cause) in [
         ("sample all.npz --start-mjd 59000", "these statistics start at MJD 55"),
         ("sample parts/a.npz in --to-mjd 57000", "--to-mjd cannot apply"),
+        ("sample parts/a.npz in --backends L", "--backends cannot apply"),
+        ("statistics all.npz --sources gbt --out some.npz", "--sources cannot apply"),
         ("reduce all.npz", "NumPy archive"),
         ("replay parts", "NumPy archives"),
     ] {

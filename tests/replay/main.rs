@@ -18,6 +18,7 @@ mod positions;
 mod properties;
 mod real_data;
 mod roster;
+mod selection;
 mod simulation;
 mod spellings;
 mod steps;

@@ -127,8 +127,6 @@ impl Subject {
         let usual = Settings::default();
         let of_toas = [
             ("--noise", !inputs.noise.is_empty()),
-            ("--from-mjd", settings.from_mjd.is_some()),
-            ("--to-mjd", settings.to_mjd.is_some()),
             ("--epoch-days", settings.epoch_days != usual.epoch_days),
             ("--start-mjd", settings.start_mjd != usual.start_mjd),
             ("--leave-after-days", settings.leave_after_days != usual.leave_after_days),
@@ -140,7 +138,8 @@ impl Subject {
             ("--equad", settings.equad.is_some()),
             ("--dm-units", settings.dm_units != usual.dm_units),
         ];
-        let idle: Vec<_> = of_toas.into_iter().filter_map(|(flag, given)| given.then_some(flag)).collect();
+        let of_toas = settings.toa_filters().into_iter().chain(of_toas);
+        let idle: Vec<_> = of_toas.filter_map(|(flag, given)| given.then_some(flag)).collect();
         if !idle.is_empty() {
             warnings.push(format!("these do nothing to a list of pulsars: {}", idle.join(", ")));
         }

@@ -26,7 +26,8 @@ const METRICS = {
 /** Settings that shaped a page's numbers, as a line of flags. */
 function settingsLine(settings) {
   const given = Object.entries(settings).filter(([, value]) => value != null && value !== false && `${value}` !== "");
-  const words = (name, value) => (value === true ? [""] : name === "backend_source" ? value.map((rule) => `'${rule}' `) : [`${value} `]);
+  const quoted = (text) => (/[* ]/.test(text) ? `'${text}'` : text);
+  const words = (name, value) => (value === true ? [""] : name === "backend_source" ? value.map((rule) => `'${rule}' `) : [`${quoted(`${value}`)} `]);
   const flags = given.flatMap(([name, value]) => words(name, value).map((word) => `--${name.replaceAll("_", "-")} ${word}`));
   return el("p", { className: "muted" }, "Settings: ", ...flags.map((flag) => el("span", { className: "flag" }, flag)));
 }

@@ -39,6 +39,7 @@ impl Processor {
         let kept = self.registry.keeps(slot, &event);
         let epoch = self.registry.grid.epoch(mjd);
         if let Event::Toa(toa) = &event {
+            self.registry.toa_filter.note(toa);
             let pulsar = &self.registry.pulsars()[slot];
             if kept {
                 pulsar.check(toa)?;

@@ -47,13 +47,15 @@ impl Homes {
 pub(crate) struct Routes {
     homes: Homes,
     kinds: Vec<Option<u32>>,
+    /// How many of them the filter of TOAs has noted.
+    noted: usize,
 }
 
 /// The slot of a known pulsar, for TOAs of `template` that need no check.
 fn open_slot(registry: &Registry, template: &Toa) -> Option<usize> {
     registry.known_slot(&template.pulsar).filter(|&slot| {
         let pulsar = &registry.pulsars()[slot];
-        pulsar.selected && pulsar.check(template).is_ok()
+        pulsar.selected && registry.toa_filter.admits(template) && pulsar.check(template).is_ok()
     })
 }
 
@@ -61,6 +63,8 @@ impl Processor {
     /// Takes the TOAs from `start` on as `push` would, for as long as they are of known pulsars and open epochs, close
     /// none, and correct nothing. Gives how many it took. They have passed their checks.
     pub(crate) fn push_bulk(&mut self, toas: &Toas, start: usize, routes: &mut Routes) -> Result<usize> {
+        toas.templates.iter().skip(routes.noted).for_each(|toa| self.registry.toa_filter.note(toa));
+        routes.noted = toas.templates.len();
         let grid = self.registry.grid;
         let closing = match self.pace {
             Pace::Watermarks => return Ok(0),

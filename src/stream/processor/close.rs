@@ -60,7 +60,7 @@ impl Processor {
         Ok(buffer)
     }
 
-    /// Takes the positions on the TOAs outside the chosen dates that are before `end`, earliest first.
+    /// Takes the positions on the TOAs that the filters leave out and that are before `end`, earliest first.
     pub(super) fn place_outsiders(&mut self, end: Mjd) -> Result<()> {
         let mut due: Vec<_> = self.outside.extract_if(.., |_, toa| toa.mjd < end).collect();
         due.sort_by(|(_, a), (_, b)| {
@@ -119,7 +119,8 @@ impl Processor {
         for toa in earliest.into_iter().chain(firsts) {
             self.rely_on(slot, &toa.toa(templates))?;
         }
-        toas.retain(|toa| selected && grid.holds(toa.mjd));
+        let filter = &self.registry.toa_filter;
+        toas.retain(|toa| selected && grid.holds(toa.mjd) && filter.admits(template(toa)));
         if !toas.is_empty() {
             self.registry.note_backends(slot, templates);
         }
