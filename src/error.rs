@@ -76,6 +76,15 @@ impl Error {
         Self::invalid(format!("{field} is {shown}, {fault}"), help).with_field(field)
     }
 
+    /// For what this build was made without.
+    #[cfg(not(all(feature = "live", feature = "parquet")))]
+    pub(crate) fn needs_feature(what: &str, feature: &str) -> Self {
+        Self::invalid(
+            format!("this build of ptamodes lacks the feature `{feature}`, which is needed for {what}"),
+            format!("build it with `--features {feature}`, or with the default features"),
+        )
+    }
+
     pub(crate) fn io(path: impl AsRef<Path>, cause: io::Error) -> Self {
         Self::from(cause).in_file(path.as_ref().display())
     }

@@ -3,11 +3,17 @@
 //! A [`stream::Processor`] takes timing residuals, follows the array as pulsars join and leave, and
 //! gives its coupling matrix, its contamination metrics, and mode series free of clock and ephemeris
 //! errors. [`coupling`] holds the mathematics of one instant.
+//!
+//! Two default features can be left out: `live`, for the server, its senders and its store; and `parquet`.
+
+// What only those features use is spread over the crate. The full build finds what nothing uses.
+#![cfg_attr(not(all(feature = "live", feature = "parquet")), allow(dead_code, unused_imports))]
 
 mod error;
 mod fitting;
 mod limits;
 mod linalg;
+#[cfg(feature = "live")]
 mod live;
 mod name;
 mod posterior;
@@ -15,6 +21,7 @@ mod posterior;
 mod python;
 mod quiet;
 mod report;
+#[cfg(feature = "live")]
 mod store;
 mod timing;
 mod word;

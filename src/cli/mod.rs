@@ -1,8 +1,10 @@
 //! The command line: parse, call, print.
 
+#[cfg(feature = "live")]
 mod amend;
 mod args;
 mod convert;
+#[cfg(feature = "live")]
 mod export;
 mod figures;
 mod inspect;
@@ -13,7 +15,9 @@ mod reduce;
 mod replay;
 mod report;
 mod sample;
+#[cfg(feature = "live")]
 mod send;
+#[cfg(feature = "live")]
 mod serve;
 mod simulate;
 mod statistics;
@@ -65,11 +69,22 @@ enum Command {
     Convert(convert::Args),
     Report(report::Args),
     Plan(plan::Args),
+    #[cfg(feature = "live")]
     Serve(serve::Args),
+    #[cfg(feature = "live")]
     Send(send::Args),
+    #[cfg(feature = "live")]
     Amend(amend::Args),
+    #[cfg(feature = "live")]
     Export(export::ExportArgs),
+    #[cfg(feature = "live")]
     Backup(export::BackupArgs),
+    #[cfg(not(feature = "live"))]
+    #[command(name = "serve", aliases = ["send", "amend", "export", "backup"], hide = true, disable_help_flag = true)]
+    Live {
+        #[arg(allow_hyphen_values = true)]
+        args: Vec<OsString>,
+    },
     Inspect(inspect::Args),
     Simulate(simulate::Args),
     /// Print a shell's completions
@@ -95,6 +110,7 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     log::start(cli.quiet);
     let outcome = match cli.command {
         // These write no file, and run until they are stopped.
+        #[cfg(feature = "live")]
         command @ (Command::Serve(_) | Command::Send(_)) => command.run(),
         command => log::ending_with_the_gravest(|| guarding(|| command.run())),
     };
@@ -119,11 +135,20 @@ impl Command {
             Self::Convert(args) => convert::run(args),
             Self::Report(args) => report::run(args),
             Self::Plan(args) => plan::run(args),
+            #[cfg(feature = "live")]
             Self::Serve(args) => serve::run(args),
+            #[cfg(feature = "live")]
             Self::Send(args) => send::run(args),
+            #[cfg(feature = "live")]
             Self::Amend(args) => amend::run(args),
+            #[cfg(feature = "live")]
             Self::Export(args) => export::export(args),
+            #[cfg(feature = "live")]
             Self::Backup(args) => export::backup(args),
+            #[cfg(not(feature = "live"))]
+            Self::Live { .. } => {
+                Err(crate::Error::needs_feature("serve, send, amend, export and backup", "live"))
+            }
             Self::Inspect(args) => inspect::run(args),
             Self::Simulate(args) => simulate::run(args),
             Self::Completions { shell } => completions(shell),

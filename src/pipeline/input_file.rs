@@ -12,6 +12,7 @@ use crate::formats::events::events_out;
 use crate::formats::files::guard;
 use crate::formats::files::hash::Hasher;
 use crate::formats::files::input::Watched;
+#[cfg(feature = "live")]
 use crate::store::{Stored, is_store};
 use crate::{Error, Result};
 
@@ -54,10 +55,8 @@ impl InputFile {
         let source: Box<dyn Read> = if is_stdin(path) {
             guard::note(Path::new("/dev/stdin"));
             Box::new(io::stdin())
-        } else if role == "events" && is_store(path) {
-            Box::new(exported(path)?)
         } else {
-            Box::new(guard::open(path).map_err(|error| Error::io(path, error))?)
+            Box::new(if role == "events" { open_events(path)? } else { open(path)? })
         };
         let mut bytes = 0;
         let mut watched = Watched::new(source, |chunk: &[u8]| {
@@ -75,7 +74,20 @@ impl InputFile {
     }
 }
 
+fn open(path: &Path) -> Result<File> {
+    guard::open(path).map_err(|error| Error::io(path, error))
+}
+
+fn open_events(path: &Path) -> Result<File> {
+    #[cfg(feature = "live")]
+    if is_store(path) {
+        return exported(path);
+    }
+    open(path)
+}
+
 /// A store's log as JSON Lines. It goes through a file, since a slow reader's snapshot would make the server's WAL grow.
+#[cfg(feature = "live")]
 fn exported(store: &Path) -> Result<File> {
     let spooled = |cause| Error::io(std::env::temp_dir(), cause);
     let mut spool = BufWriter::new(tempfile::tempfile().map_err(spooled)?);

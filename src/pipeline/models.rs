@@ -9,6 +9,7 @@ use super::{EventFile, Files, InputFile, Inputs};
 use crate::formats::{Listed, read_noise, read_pulsars};
 use crate::noise::NoiseBook;
 use crate::sky::{Catalogue, Direction};
+#[cfg(feature = "live")]
 use crate::store::{Stored, is_store};
 use crate::stream::{Pace, Processor, Settings};
 use crate::timing::Hints;
@@ -64,15 +65,15 @@ impl Models {
                 }
             }
         }
-        files
-            .events
-            .iter()
-            .filter(|file| is_store(&file.path))
-            .try_for_each(|file| models.read_store(file))?;
+        #[cfg(feature = "live")]
+        for file in files.events.iter().filter(|file| is_store(&file.path)) {
+            models.read_store(file)?;
+        }
         Ok(models)
     }
 
     /// Takes a store's noise and positions, beneath those of the flags.
+    #[cfg(feature = "live")]
     fn read_store(&mut self, file: &EventFile) -> Result<()> {
         let setup = Stored::open(&file.path)?.setup()?;
         let (catalogue, mut noise) = setup.models()?;

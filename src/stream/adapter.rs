@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use tokio_stream::Stream;
+use futures_core::Stream;
 
 use super::{Event, Processor, Record};
 use crate::Result;

@@ -13,7 +13,9 @@ mod hdf5;
 mod ipc;
 mod json;
 mod json_rows;
+#[cfg(feature = "parquet")]
 mod parquet;
+#[cfg(feature = "parquet")]
 mod parquet_pages;
 mod parser;
 mod reading;
@@ -60,10 +62,16 @@ fn dispatch(bytes: &mut dyn Read, reading: &mut Reading) -> Result<()> {
         [b'A', b'R', b'R', b'O', b'W', b'1'] | [0xff, 0xff, 0xff, 0xff, ..] => {
             ipc::read(opened.whole(most)?, reading)?
         }
+        #[cfg(not(feature = "parquet"))]
+        [b'P', b'A', b'R', b'1', ..] => return Err(Error::needs_feature("Parquet files", "parquet")),
+        #[cfg(feature = "parquet")]
         [b'P', b'A', b'R', b'1', ..] => parquet::read(opened.whole(most)?, reading)?,
         _ if opened.magic == hdf5::MAGIC || hdf5::is_named(reading.name) => {
             hdf5::read(opened.whole(most)?, reading)?
         }
+        #[cfg(not(feature = "live"))]
+        [b'S', b'Q', b'L', b'i', b't', b'e'] => return Err(Error::needs_feature("a server's store", "live")),
+        #[cfg(feature = "live")]
         [b'S', b'Q', b'L', b'i', b't', b'e'] => {
             let help = "give a store by its own file's name, or give what `ptamodes export` writes";
             return Err(Error::invalid("this is an SQLite database, but not the file of a store", help));

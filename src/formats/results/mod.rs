@@ -2,5 +2,6 @@
 
 pub(crate) mod folders;
 pub(crate) mod npz;
+#[cfg(feature = "parquet")]
 mod parquet_out;
 pub(crate) mod run_dir;

@@ -5,6 +5,7 @@ use std::io::{BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
 
+#[cfg(feature = "parquet")]
 use super::parquet_out::ParquetTable;
 use crate::Result;
 use crate::formats::files::atomic::Staging;
@@ -46,12 +47,16 @@ pub(crate) enum TableFormat {
 
 enum Table {
     Csv(BufWriter<File>),
+    #[cfg(feature = "parquet")]
     Parquet(Box<ParquetTable>),
 }
 
 impl Table {
     fn create(staging: &Staging, stem: &str, format: TableFormat, sample: Cells) -> Result<Self> {
         if format == TableFormat::Parquet {
+            #[cfg(not(feature = "parquet"))]
+            return Err(crate::Error::needs_feature("--format parquet", "parquet"));
+            #[cfg(feature = "parquet")]
             return Ok(Self::Parquet(Box::new(ParquetTable::new(
                 staging.create(format!("{stem}.parquet"))?,
                 sample,
@@ -65,6 +70,7 @@ impl Table {
     fn push(&mut self, row: Cells) -> Result<()> {
         match self {
             Self::Csv(file) => csv_out::write_row(file, &row),
+            #[cfg(feature = "parquet")]
             Self::Parquet(table) => table.push(row),
         }
     }
@@ -72,6 +78,7 @@ impl Table {
     fn finish(self) -> Result<()> {
         match self {
             Self::Csv(mut file) => Ok(file.flush()?),
+            #[cfg(feature = "parquet")]
             Self::Parquet(table) => table.finish(),
         }
     }
