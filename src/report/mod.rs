@@ -16,9 +16,10 @@ use crate::formats::files::lines::text;
 use crate::formats::results::run_dir::{FORMAT_VERSION, RECORDS, RUN};
 use crate::{Error, Result};
 
-const COMMON: [&str; 6] = [
+const COMMON: [&str; 7] = [
     include_str!("page/text.js"),
     include_str!("page/look.js"),
+    include_str!("page/svg.js"),
     include_str!("page/figure.js"),
     include_str!("page/chart.js"),
     include_str!("page/sky.js"),

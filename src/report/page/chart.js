@@ -1,4 +1,4 @@
-// One pair of axes. uPlot keeps the scales, the axes and the cursor; the caller paints the data.
+// One pair of axes. On screen uPlot keeps the scales, the axes and the cursor; the caller paints the data.
 
 /** About `count` round values from `low` to `high`. */
 function roundTicks(low, high, count) {
@@ -33,57 +33,69 @@ function padded(low, high) {
   return [low - margin, high + margin];
 }
 
-/** uPlot's form of an axis: `{label, size, ticks, text, log, grid}`. With no size it is only a grid. */
-function axis(look, side, length, spec) {
-  const { label, size = 0, log = false, grid = true, text = log ? decadeText : tickText } = spec;
-  const count = length / (side % 2 ? 30 : 85);
+/** An axis `{range, label, size, ticks, text, log, grid, fontSize}` with its ticks' `values` and `texts`. With no size it is only a grid. */
+function ticked(spec, count) {
+  const { range, size = 0, log = false, grid = true, fontSize = 12, text = log ? decadeText : tickText } = spec;
   const ticks = spec.ticks ?? (log ? decadeTicks : roundTicks);
-  const k = look.scale;
+  // One tick alone gives no scale.
+  const values = ticks(...range, ticks(...range, count).length < 2 ? 2 * count : count);
+  return { ...spec, size, log, grid, fontSize, values, texts: values.map((value) => (size > 0 ? `${text(value)}` : "")) };
+}
+
+/** A y axis made wide enough for its ticks' texts, up to a share of the figure past which they are elided. */
+function widened(look, y) {
+  const texts = y.texts.map((text) => elided(look, text, 0.45 * look.width, y.fontSize));
+  const widest = Math.max(0, ...texts.map((text) => textWidth(look, text, y.fontSize)));
+  return { ...y, texts, size: y.size && Math.max(y.size, Math.ceil(widest) + (y.label ? 5 : 9)) };
+}
+
+const axisRoom = (axis) => (axis ? axis.size + (axis.label ? 18 : 0) : 0);
+
+/** uPlot's form of an axis. */
+function screenAxis(look, side, { label, size, grid, fontSize, values, texts }) {
   return {
     scale: side % 2 ? "y" : "x",
     side,
-    size: size * k,
-    gap: 3 * k,
+    size,
+    gap: 3,
     space: 1,
     label,
-    labelSize: 18 * k,
+    labelSize: 18,
     stroke: look.muted,
-    font: `${(spec.fontSize ?? 12) * k}px ${FONT}`,
-    labelFont: `${12 * k}px ${FONT}`,
-    grid: { show: grid, stroke: look.grid, width: k },
-    ticks: { show: size > 0 && grid !== null, stroke: look.faint, width: k, size: 4 * k },
-    // One tick alone gives no scale.
-    splits: (_chart, _axis, low, high) => ticks(low, high, ticks(low, high, count).length < 2 ? 2 * count : count),
-    filter: (_chart, values) => values,
-    values: (_chart, values) => values.map((value) => (size > 0 ? text(value) : "")),
+    font: `${fontSize}px ${FONT}`,
+    labelFont: `12px ${FONT}`,
+    grid: { show: grid, stroke: look.grid, width: 1 },
+    ticks: { show: size > 0 && grid !== null, stroke: look.faint, width: 1, size: 4 },
+    splits: () => values,
+    filter: () => values,
+    values: () => texts,
   };
 }
 
 /**
- * Adds a chart of `data`, whose first column is x, with a plot area `height` high.
+ * Adds a chart of `data`, whose first column is x, with a plot area `height` high. On screen it gives the uPlot.
  *
  * `x` and `y` are axes with a `range`, and `top` is a second x axis. `paint` is given the context in CSS
  * pixels, the frame, and X and Y to place values. `describe(x, y)` gives a tooltip's lines.
  */
-function chart(host, look, { height, x, y, top, data, paint, describe, onzoom }) {
-  const k = look.scale;
-  const room = (spec) => (spec ? (spec.size ?? 0) + (spec.label ? 18 : 0) : 0);
+function chart(host, look, { height, data, paint, describe, onzoom, ...specs }) {
+  const y = widened(look, ticked(specs.y, height / 30));
+  const count = (look.width - axisRoom(y)) / (look.sheet ? 65 : 85);
+  const [x, top] = [ticked(specs.x, count), specs.top && ticked({ ...specs.top, range: specs.x.range, grid: false }, count)];
+  if (look.sheet) return paperChart(look, { height, x, y, top, data, paint });
   const [above, below] = [top ? 0 : 7, x.size ? 0 : 7];
-  const across = look.width - room(y);
-  const axes = [axis(look, 2, across, x), axis(look, 3, height, y)];
-  if (top) axes.push(axis(look, 0, across, { ...top, grid: false }));
   const scale = ({ range, log }) => ({ time: false, auto: false, range: () => range, min: range[0], max: range[1], distr: log ? 3 : 1 });
   const options = {
-    width: look.width * k,
-    height: (height + room(x) + room(top) + above + below) * k,
-    padding: [above * k, 18 * k, below * k, 0],
+    width: look.width,
+    height: height + axisRoom(x) + axisRoom(top) + above + below,
+    padding: [above, 18, below, 0],
     scales: { x: scale(x), y: scale(y) },
-    axes,
+    axes: [screenAxis(look, 2, x), screenAxis(look, 3, y), ...(top ? [screenAxis(look, 0, top)] : [])],
     series: data.map(() => ({ paths: () => null, points: { show: false }, auto: false })),
     legend: { show: false },
     cursor: { y: false, x: !!onzoom, points: { show: false }, drag: { x: !!onzoom, dist: 6, setScale: false }, bind: { dblclick: () => null } },
     hooks: {
-      draw: [(plot) => paintFrame(plot, look, paint)],
+      draw: [(plot) => paintPlot(plot, look, paint)],
       setSelect: [(plot) => onzoom([0, plot.select.width].map((step) => plot.posToVal(plot.select.left + step, "x")))],
     },
   };
@@ -93,21 +105,67 @@ function chart(host, look, { height, x, y, top, data, paint, describe, onzoom })
   return plot;
 }
 
-function paintFrame(plot, look, paint) {
-  const { ctx } = plot;
-  const ratio = uPlot.pxRatio * look.scale;
+function paintPlot(plot, look, paint) {
+  const [{ ctx, data }, ratio] = [plot, uPlot.pxRatio];
   const [left, top, width, height] = ["left", "top", "width", "height"].map((edge) => plot.bbox[edge] / ratio);
-  const X = (value) => plot.valToPos(value, "x", true) / ratio;
-  const Y = (value) => plot.valToPos(value, "y", true) / ratio;
+  const [X, Y] = ["x", "y"].map((scale) => (value) => plot.valToPos(value, scale, true) / ratio);
   ctx.save();
   ctx.scale(ratio, ratio);
-  Object.assign(ctx, { strokeStyle: look.faint, lineWidth: 1 });
+  paintFrame({ ctx, X, Y, left, top, width, height, ratio, data }, look.faint, paint);
+  ctx.restore();
+}
+
+/** Outlines a frame, and paints inside it. `ratio` is how many cells of a raster to give each CSS pixel. */
+function paintFrame(frame, colour, paint) {
+  const { ctx, left, top, width, height } = frame;
+  Object.assign(ctx, { strokeStyle: colour, lineWidth: 1 });
   ctx.strokeRect(left - 0.5, top - 0.5, width + 1, height + 1);
   ctx.beginPath();
   ctx.rect(left, top, width, height);
   ctx.clip();
-  paint({ ctx, X, Y, left, top, width, height, bottom: top + height, ratio, data: plot.data });
+  paint({ ...frame, bottom: top + height });
+}
+
+/** The same chart on a sheet, where uPlot cannot draw. */
+function paperChart(look, { height, x, y, top: upper, data, paint }) {
+  const lines = (axis, room) => (axis?.label ? wrapped(look, axis.label, room) : []);
+  const [across, up, over] = [lines(x, look.width - 4), lines(y, height + 14), lines(upper, look.width - 4)];
+  const [left, top] = [y.size + 15 * up.length + 1, upper ? upper.size + 15 * over.length : 8];
+  const [width, bottom] = [look.width - left - 12, top + height];
+  const ctx = look.sheet.add(look.width, bottom + (x.size || 8) + 15 * across.length);
+  const placer = ({ range, log }, start, length) => {
+    const level = log ? Math.log : (value) => value;
+    return (value) => start + (length * (level(log ? Math.max(value, 1e-300) : value) - level(range[0]))) / (level(range[1]) - level(range[0]));
+  };
+  const [X, Y] = [placer(x, left, width), placer(y, bottom, -height)];
+  const bar = (colour, ...box) => Object.assign(ctx, { fillStyle: colour }).fillRect(...box);
+  /** Writes a text centred on `at`, but wholly on the paper. */
+  const centred = (text, at, down, size = 12) => {
+    const half = textWidth(look, text, size) / 2 + 1;
+    write(ctx, text, Math.max(half, Math.min(look.width - half, at)), down, look.ink, { size });
+  };
+  for (const [axis, edge, outwards] of [[x, bottom, 1], ...(upper ? [[upper, top, -1]] : [])]) {
+    const pitch = Math.min(...axis.values.slice(1).map((value, at) => Math.abs(X(value) - X(axis.values[at]))));
+    const stride = Math.max(1, Math.ceil((6 + Math.max(0, ...axis.texts.map((text) => textWidth(look, text, axis.fontSize)))) / pitch));
+    axis.values.forEach((value, at) => {
+      if (axis.grid) bar(look.grid, X(value) - 0.4, top, 0.8, height);
+      if (axis.size > 0 && axis.grid !== null) bar(look.ink, X(value) - 0.4, edge, 0.8, 4 * outwards);
+      if (axis.size > 0 && at % stride === 0) centred(axis.texts[at], X(value), edge + 13 * outwards, axis.fontSize);
+    });
+  }
+  y.values.forEach((value, at) => {
+    if (y.grid) bar(look.grid, left, Y(value) - 0.4, width, 0.8);
+    if (y.size > 0 && y.grid !== null) bar(look.ink, left - 4, Y(value) - 0.4, 4, 0.8);
+    if (y.size > 0) write(ctx, y.texts[at], left - 6, Y(value), look.ink, { align: "right", size: y.fontSize });
+  });
+  across.forEach((line, row) => centred(line, left + width / 2, bottom + x.size + 6 + 15 * row));
+  over.forEach((line, row) => centred(line, left + width / 2, 8 + 15 * row));
+  ctx.save();
+  ctx.translate(0, top + height / 2);
+  ctx.rotate(-Math.PI / 2);
+  up.forEach((line, row) => write(ctx, line, 0, 8 + 15 * row, look.ink));
   ctx.restore();
+  paintFrame({ ctx, X, Y, left, top, width, height, ratio: 2, data }, look.ink, paint);
 }
 
 /** Draws one value, or a triangle at the edge that it is past. */

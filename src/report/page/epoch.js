@@ -90,7 +90,7 @@ function matrixFigure(run, record) {
     return [["harmonic", ...names], ...(K ? names.map((name, i) => [name, ...names.map((_, j) => +entry(K, i, j).toPrecision(7))]) : [])];
   };
   const caption = "The identity, for an ideal array. Terms in the boxes let a clock or ephemeris error pass for a quadrupole.";
-  return new Figure({ id: "matrix", title: "Coupling matrix K", caption, savedWidth: 480, draw, rows });
+  return new Figure({ id: "matrix", title: "Coupling matrix K", caption, draw, rows });
 }
 
 function eigenvalueFigure(record) {
@@ -102,7 +102,7 @@ function eigenvalueFigure(record) {
     const ys = all.map((value) => (record().sky.basis || value > 1e-13 * all[0] ? value : null));
     const zeros = ys.filter((value) => value == null).length;
     dotChart(host, look, {
-      height: look.saved || innerWidth <= 820 ? 240 : 440,
+      height: look.sheet || innerWidth <= 820 ? 240 : 440,
       xs: all.map((_, place) => place + 1),
       ys,
       x: { range: [0.5, all.length + 0.5], size: 24, label: `Rank${zeros > 0 ? ` (${zeros} more are zero)` : ""}`, ticks: wholeTicks },
@@ -112,7 +112,7 @@ function eigenvalueFigure(record) {
   };
   const rows = () => [["rank", "eigenvalue"], ...values().map((value, place) => [place + 1, +value.toPrecision(7)])];
   const caption = "All 1, for an ideal array. The first over the last is the condition number.";
-  return new Figure({ id: "eigenvalues", title: "Eigenvalues", caption, savedWidth: 440, draw, rows });
+  return new Figure({ id: "eigenvalues", title: "Eigenvalues", caption, draw, rows });
 }
 
 /** The real harmonics up to `lmax` in the usual order, by the recurrence of `sky::harmonics`. */
@@ -173,7 +173,7 @@ function basisFigure(run, record) {
     return [["pulsar", "elong_deg", "elat_deg", "weight_share", "y_prime"], ...(shown ? run.pulsarsOf(shown).map(row) : [])];
   };
   const caption = "The pattern that a mode measures. A pulsar's area is in proportion to its weight, down to a smallest dot.";
-  const figure = new Figure({ id: "sky", title: "The sky, and a basis function y′", caption, controls: [picker], savedWidth: 700, draw, rows });
+  const figure = new Figure({ id: "sky", title: "The sky, and a basis function y′", caption, controls: [picker], draw, rows });
   const update = () => {
     const [select, layout] = [picker.lastChild, `${run.harmonics} ${run.nuisance}`];
     if (select.dataset.layout === layout) return;

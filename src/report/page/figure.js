@@ -6,21 +6,23 @@ let drawing = null;
 let dragging = false;
 
 /**
- * `draw(host, look)` adds the figure's canvases to `host`. `rows()` gives its numbers, under a header.
- * `savedWidth` is the saved picture's width in CSS pixels.
+ * `draw(host, look)` adds the figure's parts to `host`, by `surface`, `chart`, `legend` and the like, or says by `nothing`
+ * why it has none. It is called again, with the look of paper, to save the figure. `rows()` gives its numbers, under a header.
  */
 class Figure {
-  constructor({ id, title, caption, controls = [], savedWidth = 900, draw, rows }) {
-    Object.assign(this, { id, savedWidth, draw, rows, charts: [], width: 0 });
+  constructor({ id, title, caption, controls = [], draw, rows }) {
+    Object.assign(this, { id, title, draw, rows, charts: [], width: 0 });
     this.host = el("div", { className: "plot", role: "img", ariaLabel: title });
-    const save = (text, hint, onclick) => el("button", { title: hint, onclick }, text);
+    this.refusal = el("span", { className: "refused", role: "status" });
+    const save = (form, hint, onclick) => el("button", { title: hint, ariaLabel: `Save ${title} as ${form}`, onclick }, form);
     const saves = el(
       "span",
       { className: "saves" },
-      save("PNG", "Save this plot at print resolution, on white", () => this.savePicture()),
+      save("SVG", "Save this plot as a drawing, one journal column wide", () => this.savePicture("svg")),
+      save("PNG", "Save this plot at print resolution, one journal column wide", () => this.savePicture("png")),
       save("CSV", "Save this plot's numbers", () => download(`${id}.csv`, csv(this.rows()))),
     );
-    const heading = el("div", { className: "row" }, el("h3", {}, title), ...controls, saves);
+    const heading = el("div", { className: "row" }, el("h3", {}, title), ...controls, this.refusal, saves);
     this.card = el("figure", { id, className: "card" }, heading, el("p", { className: "caption" }, caption), this.host);
     figures.set(id, this);
     new ResizeObserver(() => this.host.clientWidth !== this.width && redraw([this])).observe(this.host);
@@ -33,27 +35,18 @@ class Figure {
     this.charts.splice(0).forEach((chart) => chart.destroy());
     this.host.replaceChildren();
     if (this.width > 0) this.draw(this.host, { ...screenLook(this.width), charts: this.charts });
+    // A reader of the screen is told nothing of what is inside a picture.
+    this.host.role = this.host.querySelector("canvas") ? "img" : "note";
+    this.refusal.textContent = "";
     queueMicrotask(() => (this.host.style.minHeight = ""));
   }
 
-  async savePicture() {
-    const [host, charts] = [el("div"), []];
-    this.draw(host, { ...paperLook(this.savedWidth), charts });
-    // uPlot draws in a microtask.
-    await new Promise((resume) => setTimeout(resume));
-    const parts = [...host.querySelectorAll("canvas")];
-    const width = Math.max(1, ...parts.map((part) => part.width));
-    const sheet = el("canvas", { width, height: parts.reduce((sum, part) => sum + part.height, 1) });
-    const ctx = sheet.getContext("2d");
-    ctx.fillStyle = LIGHT.paper;
-    ctx.fillRect(0, 0, sheet.width, sheet.height);
-    let top = 0;
-    for (const part of parts) {
-      ctx.drawImage(part, (width - part.width) / 2, top);
-      top += part.height;
-    }
-    charts.forEach((chart) => chart.destroy());
-    if (parts.length > 0) sheet.toBlob((picture) => download(`${this.id}.png`, picture));
+  /** `form` is "svg" or "png". */
+  async savePicture(form) {
+    const [host, sheet] = [el("div"), new Sheet()];
+    this.draw(host, paperLook(sheet));
+    this.refusal.textContent = sheet.height > 0 ? "" : `Nothing to save. ${host.textContent}`;
+    if (sheet.height > 0) download(`${this.id}.${form}`, await sheet[form](this.title));
   }
 }
 

@@ -37,9 +37,9 @@ const DARK = {
 const FONT = 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif';
 const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
-/** How to draw: the colours, the width in CSS pixels, and a magnification for saved plots. */
-const screenLook = (width) => ({ ...(darkScheme.matches ? DARK : LIGHT), width, scale: 1 });
-const paperLook = (width) => ({ ...LIGHT, width, scale: 3, saved: true });
+/** How to draw: the colours, the width in CSS pixels, and for a saved figure its `sheet`. */
+const screenLook = (width) => ({ ...(darkScheme.matches ? DARK : LIGHT), width });
+const paperLook = (sheet) => ({ ...LIGHT, ink: "#000000", width: COLUMN.pixels, sheet });
 
 /** A function from 0…1 to [red, green, blue]. */
 function ramp(stops) {
@@ -55,9 +55,10 @@ function ramp(stops) {
 const rgb = (colour) => `rgb(${colour.join(" ")})`;
 const inkOn = ([red, green, blue]) => (0.3 * red + 0.59 * green + 0.11 * blue > 135 ? "#000" : "#fff");
 
-/** Adds a canvas to `host`, and gives its context, in CSS pixels. */
+/** Adds a canvas to `host`, or a part to a saved figure, and gives its context, in CSS pixels. */
 function surface(host, look, height, width = look.width) {
-  const ratio = devicePixelRatio * look.scale;
+  if (look.sheet) return look.sheet.add(width, height);
+  const ratio = devicePixelRatio;
   const canvas = el("canvas", { width: Math.round(width * ratio), height: Math.round(height * ratio) });
   Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
   host.append(canvas);
@@ -91,6 +92,31 @@ function write(ctx, text, x, y, colour, { align = "center", size = 12, halo = nu
   ctx.fillText(text, x, y, most);
 }
 
+function textWidth(look, text, size = 12) {
+  scratchContext.font = `${size}px ${look.sheet ? PAPER_FONT : FONT}`;
+  return scratchContext.measureText(text).width;
+}
+
+/** `text`, less as much of its middle as makes it fit `width`. */
+function elided(look, text, width, size = 12) {
+  const letters = [...text];
+  for (let kept = Math.min(letters.length - 1, 200); kept > 1 && textWidth(look, text, size) > width; kept--) {
+    text = [...letters.slice(0, Math.ceil(kept / 2)), "…", ...letters.slice(-Math.floor(kept / 2))].join("");
+  }
+  return text;
+}
+
+/** `text` as lines that fit `width`. */
+function wrapped(look, text, width, size = 12) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (lines.length > 0 && textWidth(look, longer, size) <= width) lines[lines.length - 1] = longer;
+    else lines.push(elided(look, word, width, size));
+  }
+  return lines;
+}
+
 /** Draws a dot, ring, line, block, up or down triangle centred on x and y. */
 function mark(ctx, shape, x, y, colour, size = 3.5) {
   ctx.fillStyle = ctx.strokeStyle = colour;
@@ -110,27 +136,28 @@ function mark(ctx, shape, x, y, colour, size = 3.5) {
   return shape === "ring" ? ctx.stroke() : ctx.fill();
 }
 
-/** A legend of `[shape, colour, text]`, on a canvas so that it is saved with its plot. */
+/** A legend of `[shape, colour, text]`. It is drawn, so that it is saved with its plot. */
 function legend(host, look, entries) {
-  const ruler = el("canvas").getContext("2d");
-  ruler.font = `12px ${FONT}`;
   let [x, y] = [8, 10];
   const placed = entries.map(([shape, colour, text]) => {
-    const width = ruler.measureText(text).width + 36;
+    const lines = wrapped(look, text, look.width - 30);
+    const width = lines.length > 1 ? look.width : textWidth(look, lines[0]) + 36;
     if (x > 8 && x + width - 16 > look.width) [x, y] = [8, y + 18];
-    x += width;
-    return [shape, colour, text, x - width, y];
+    const entry = [shape, colour, lines, x, y];
+    [x, y] = [x + width, y + 15 * (lines.length - 1)];
+    return entry;
   });
   const ctx = surface(host, look, y + 10);
-  for (const [shape, colour, text, left, middle] of placed) {
+  for (const [shape, colour, lines, left, middle] of placed) {
     mark(ctx, shape, left + 7, middle, colour);
-    write(ctx, text, left + 19, middle, look.muted, { align: "left" });
+    lines.forEach((line, row) => write(ctx, line, left + 19, middle + 15 * row, look.muted, { align: "left" }));
   }
 }
 
 /** A colour bar under a plot. `ticks` are `[share, text]`. */
 function colourBar(host, look, colours, ticks, label) {
-  const ctx = surface(host, look, 54);
+  const lines = wrapped(look, label, look.width - 4);
+  const ctx = surface(host, look, 40 + 15 * lines.length);
   const width = Math.min(300, look.width - 70);
   const left = (look.width - width) / 2;
   const bar = raster(256, 1, (set) => Array.from({ length: 256 }, (_, step) => set(step, colours(step / 255))));
@@ -139,5 +166,5 @@ function colourBar(host, look, colours, ticks, label) {
     write(ctx, text, left + share * width, 30, look.muted, { size: 11 });
     ctx.fillRect(left + share * (width - 1), 18, 1, 4);
   }
-  write(ctx, label, look.width / 2, 46, look.ink, { most: look.width });
+  lines.forEach((line, row) => write(ctx, line, look.width / 2, 46 + 15 * row, look.ink));
 }

@@ -84,7 +84,6 @@ function gainMap() {
     id: "gain",
     title: "Where one more pulsar would help most",
     caption: "Yellow is best, for a pulsar of the members' median weight added to the array as it is now.",
-    savedWidth: 700,
     draw,
     rows: () => [["elong_deg", "elat_deg", objective], ...plan.sky.values.map((value, index) => [...skyCentre(index), value])],
   }).card;
@@ -107,7 +106,7 @@ function additionsSection() {
     });
   };
   const caption = "Each pick is the best given those before it.";
-  const figure = new Figure({ id: "growth", title: "The objective, pick by pick", caption, savedWidth: 480, draw, rows: () => columnsOf(rows, ["rank", "pulsar", objective]) });
+  const figure = new Figure({ id: "growth", title: "The objective, pick by pick", caption, draw, rows: () => columnsOf(rows, ["rank", "pulsar", objective]) });
   const picks = tableCard("additions", "Picks", `From ${counted(plan.candidates.ranked, "candidate")} in ${titleOf([plan.candidates.path])}. Each row holds the array with every pick so far.`);
   picks.show([["Rank", (row) => row.rank || ""], PULSAR_COLUMN, ["Dec (°)", (row) => row.dec_deg == null ? "" : minus(row.dec_deg.toFixed(1))], ...SCORE_COLUMNS], rows);
   return el("div", { className: "trio" }, picks.card, figure.card);
@@ -142,7 +141,7 @@ function barFigure({ rows, column, value, label, reference, ...spec }) {
     });
   };
   const caption = spec.caption + (rows.length > shown.length ? ` The first ${shown.length} are shown.` : "");
-  return new Figure({ ...spec, caption, savedWidth: 480, draw, rows: () => columnsOf(rows, ["rank", "pulsar", column]) }).card;
+  return new Figure({ ...spec, caption, draw, rows: () => columnsOf(rows, ["rank", "pulsar", column]) }).card;
 }
 
 function dropsSection() {
@@ -185,7 +184,7 @@ function lengthsSection() {
     panel("Timing leak (days)", leaks, 1.1 * sorted(leaks).at(-1) || 1, { size: 24, label: "Epoch length (days)" });
   };
   const caption = "Take the shortest length at which most epochs are usable.";
-  const figure = new Figure({ id: "trade", title: "Usable epochs against leak", caption, savedWidth: 480, draw, rows: () => columnsOf(rows, Object.keys(rows[0])) });
+  const figure = new Figure({ id: "trade", title: "Usable epochs against leak", caption, draw, rows: () => columnsOf(rows, Object.keys(rows[0])) });
   const terms = "The timing leak is what a drifting clock or ephemeris error still leaks because pulsars are not observed at once. Leaks are over the usable epochs.";
   const lengths = tableCard("lengths", "The archive at each --epoch-days", terms);
   const columns = [

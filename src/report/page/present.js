@@ -56,7 +56,7 @@ function evidenceFigure(rows, spec, label, series, ends = []) {
     const y = { range: span(known.flatMap((row) => names.map((name) => row[name]))), size: 48, label };
     chart(host, look, { height: 150, x, y, data: [times, ...names.map((name) => known.map((row) => row[name]))], paint, describe });
   };
-  return new Figure({ ...spec, savedWidth: 600, draw, rows: () => columnsOf(rows(), Object.keys(rows()[0] ?? {})) });
+  return new Figure({ ...spec, draw, rows: () => columnsOf(rows(), Object.keys(rows()[0] ?? {})) });
 }
 
 /** `run` is to hold the refitted epochs. `fetchFile(route)` resolves to a file of the server's. */

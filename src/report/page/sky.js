@@ -43,10 +43,13 @@ function skyMap(host, look, { colourAt, pulsars, describe }) {
     const [x, y] = mollweide(longitude, latitude);
     return [centreX + a * x, centreY + b * y];
   };
-  const outline = new Path2D();
-  outline.ellipse(centreX, centreY, a, b, 0, 0, 2 * Math.PI);
+  const outline = () => {
+    ctx.beginPath();
+    ctx.ellipse(centreX, centreY, a, b, 0, 0, 2 * Math.PI);
+  };
   ctx.save();
-  ctx.clip(outline);
+  outline();
+  ctx.clip();
   if (colourAt) {
     const fill = (set) => SKY_GRID.points.forEach((_, index) => set(index, colourAt(index)));
     ctx.drawImage(raster(SKY_GRID.width, SKY_GRID.height, fill), centreX - a, centreY - b, 2 * a, 2 * b);
@@ -54,7 +57,8 @@ function skyMap(host, look, { colourAt, pulsars, describe }) {
   ctx.restore();
   graticule(ctx, look, at);
   Object.assign(ctx, { strokeStyle: look.faint, lineWidth: 1 });
-  ctx.stroke(outline);
+  outline();
+  ctx.stroke();
   write(ctx, "Ecliptic longitude and latitude", centreX, centreY + b + 18, look.muted);
 
   const heaviest = pulsars.reduce((most, { share }) => Math.max(most, share), 0);
@@ -67,7 +71,7 @@ function skyMap(host, look, { colourAt, pulsars, describe }) {
     mark(ctx, "dot", x, y, "#fff", radius);
     mark(ctx, "ring", x, y, "#000", radius);
   }
-  nameDots(ctx, look, dots, width);
+  nameDots(ctx, look, dots, width, a + 20);
   hover(ctx.canvas, (x, y) => {
     const gap = (dot) => Math.max(0, Math.hypot(dot.x - x, dot.y - y) - dot.radius);
     const close = dots.filter((dot) => gap(dot) < 4).slice(0, 6);
@@ -103,13 +107,17 @@ function graticule(ctx, look, at) {
   }
 }
 
-/** Numbers the picks, and names the heaviest pulsars where their names have room. */
-function nameDots(ctx, look, dots, width) {
+/** Offsets from a point, in pixels, ever farther out by the golden angle. */
+const SPIRAL = Array.from({ length: 2000 }, (_, step) => [Math.cos, Math.sin].map((part) => (18 + 4 * Math.sqrt(step)) * part(2.4 * step)));
+
+/** Numbers every pick, at the end of a line if it is crowded, and names the heaviest pulsars where their names have room. */
+function nameDots(ctx, look, dots, width, height) {
   const picks = dots.filter((dot) => dot.tag).sort((one, other) => one.tag - other.tag);
   const taken = picks.map(({ x, y }) => [x, y, 5, 5]);
   const claim = (box) => {
     const clash = ([x, y, across, down]) => Math.abs(x - box[0]) < across + box[2] && Math.abs(y - box[1]) < down + box[3];
-    return box[0] > box[2] && box[0] + box[2] < width && box[1] > box[3] && !taken.some(clash) && taken.push(box);
+    const isInside = box[0] > box[2] && box[0] + box[2] < width && box[1] > box[3] && box[1] + box[3] < height;
+    return isInside && !taken.some(clash) && taken.push(box);
   };
   for (const { x, y } of picks) {
     mark(ctx, "dot", x, y, "#000", 5.5);
@@ -118,9 +126,18 @@ function nameDots(ctx, look, dots, width) {
   const named = dots.filter((dot) => !dot.tag).slice(0, width < 500 ? 0 : 8);
   for (const { x, y, radius, name, tag } of [...picks, ...named]) {
     const text = `${tag ?? name}`;
-    const [half, gap] = [3.3 * text.length + 1, (tag ? 5.5 : radius) + 1];
-    const places = [[0, -gap - 7], [0, gap + 7], [gap + half, 0], [-gap - half, 0]];
-    const place = places.find(([across, down]) => claim([x + across, y + down, half, 6]));
-    if (place) write(ctx, text, x + place[0], y + place[1], look.ink, { size: 11, halo: look.paper });
+    const [half, gap] = [textWidth(look, text, 11) / 2 + 1, (tag ? 5.5 : radius) + 1];
+    const beside = [[0, -gap - 7], [0, gap + 7], [gap + half, 0], [-gap - half, 0]];
+    const isFree = ([across, down]) => claim([x + across, y + down, half, 6]);
+    const place = beside.find(isFree) ?? (tag && SPIRAL.find(isFree));
+    if (!place) continue;
+    if (!beside.includes(place)) {
+      const reach = Math.hypot(...place);
+      Object.assign(ctx, { strokeStyle: "#000", lineWidth: 0.8 });
+      ctx.beginPath();
+      for (const length of [gap, reach - 5]) ctx.lineTo(x + (place[0] * length) / reach, y + (place[1] * length) / reach);
+      ctx.stroke();
+    }
+    write(ctx, text, x + place[0], y + place[1], look.ink, { size: 11, halo: look.paper });
   }
 }

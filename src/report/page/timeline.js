@@ -77,6 +77,7 @@ class Timeline {
     const top = first && { size: 22, label: "Year", ticks, text: (mjd) => `${+yearOf(mjd).toFixed(7)}` };
     const onzoom = (range) => range[1] > range[0] && this.setZoom(range);
     const plot = chart(host, look, { ...spec, x, top, y: { size: look.width < 600 ? 44 : 70, ...y }, onzoom });
+    if (look.sheet) return;
     plot.over.addEventListener("dblclick", () => this.setZoom(null));
     plot.over.addEventListener("click", ({ offsetX }) => this.choose(this.run.epochNear(plot.posToVal(offsetX, "x")).epoch));
     plot.over.append(el("div", { className: "marker" }));

@@ -80,7 +80,7 @@ function processesFigure() {
     return [["mjd", ...series.flatMap(({ term }) => [term, `${term}_deviation`])], ...mjds.map((mjd, k) => [mjd, ...series.flatMap(({ mean, deviation }) => [mean[k], deviation?.[k]])])];
   };
   const caption = "The mean and one deviation either side, at 1400 MHz. Each delay's process is less a quadratic, which timing models absorb.";
-  return new Figure({ id: "processes", title: "Each process over time", caption, savedWidth: 560, draw, rows });
+  return new Figure({ id: "processes", title: "Each process over time", caption, draw, rows });
 }
 
 function spectrumFigure() {
@@ -109,7 +109,7 @@ function spectrumFigure() {
   };
   const rows = () => [["term", "frequency_hz", "q05", "q50", "q95"], ...spectra().flatMap((one) => one.frequency_hz.map((hz, k) => [one.term, hz, ...one.density_s3.map((values) => values[k])]))];
   const caption = "At 1400 MHz. A band holds 5 to 95 % of the posterior. For a process that the data could do without, the dashed line is the 95 % limit.";
-  return new Figure({ id: "spectrum", title: "The spectrum", caption, savedWidth: 560, draw, rows });
+  return new Figure({ id: "spectrum", title: "The spectrum", caption, draw, rows });
 }
 
 function posteriorsFigure() {

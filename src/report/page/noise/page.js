@@ -31,7 +31,7 @@ function arraySentences() {
 function pulsarsTable(choose) {
   const table = tableCard("pulsars", "The pulsars", "Choose one to see it below. A process is listed if its Bayes factor is over 10, or no draw was without it. “Or” joins those that the data cannot tell apart.");
   const columns = [
-    ["Pulsar", (one) => one.pulsar, "words"],
+    ["Pulsar", (one) => el("button", { onclick: () => choose(pulsars.indexOf(one)) }, one.pulsar), "words"],
     ["TOAs", (one) => one.toas.toLocaleString("en")],
     ["Fit", state, "words"],
     ["χ² a degree of freedom", (one) => (one.chi_squared / one.degrees_of_freedom).toFixed(2)],
@@ -39,11 +39,7 @@ function pulsarsTable(choose) {
     ["Backends that stand out", (one) => suspects(one).map(suspectText).join(", ") || null, "prose"],
     ["Outliers", (one) => one.outliers.length],
   ];
-  table.show(columns, pulsars);
-  table.card.querySelectorAll("tbody tr").forEach((row, place) => {
-    row.cells[0].replaceChildren(el("button", { onclick: () => choose(place) }, pulsars[place].pulsar));
-    row.classList.toggle("suspect", state(pulsars[place]) !== "Sound");
-  });
+  table.show(columns, pulsars, "", (one) => (state(one) === "Sound" ? "" : "suspect"));
   return table.card;
 }
 
@@ -66,8 +62,7 @@ function showBackends(table) {
     ["ECORR (µs)", size("ecorr", "log10_ecorr")],
     ["Outliers", ({ name }) => shown.outliers.filter((one) => (one.backend ?? "") === name).length],
   ];
-  table.show(columns, rows);
-  table.card.querySelectorAll("tbody tr").forEach((row, place) => row.classList.toggle("suspect", shown.converged && isSuspect(rows[place])));
+  table.show(columns, rows, "", (backend) => (shown.converged && isSuspect(backend) ? "suspect" : ""));
 }
 
 function showTerms(table) {
