@@ -1,5 +1,6 @@
 //! The lines with which a replay closes.
 
+mod changes;
 mod watch;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,6 +8,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
+use self::changes::ChangeSummary;
 use self::watch::WatchSummary;
 use super::figures::shown;
 use crate::Name;
@@ -27,6 +29,7 @@ pub(super) struct Summary {
     members: usize,
     condition_number: Option<f64>,
     needed: usize,
+    changes: ChangeSummary,
     watch: WatchSummary,
 }
 
@@ -36,6 +39,7 @@ impl Summary {
             Record::Epoch(epoch) => epoch,
             Record::Array(array) => {
                 self.pulsars.insert(array.pulsar.clone());
+                self.changes.note(array);
                 return;
             }
         };
@@ -44,6 +48,7 @@ impl Summary {
         *self.observed.entry(epoch.observations.len()).or_default() += 1;
         (self.members, self.condition_number) = (epoch.members.len(), epoch.array_metrics.condition_number);
         self.needed = epoch.harmonics.count();
+        self.changes.note_epoch(epoch);
         self.watch.note(epoch);
         self.retained.extend(epoch.metrics.signal_retained.filter(|_| epoch.status == Status::Ok));
         if let Some((coupling, pair)) = epoch.metrics.max_coupling.zip(epoch.metrics.max_coupling_pair)
@@ -76,6 +81,7 @@ impl Summary {
                 json!({ "value": value, "pair": format!("{nuisance} {quadrupole}"), "start_mjd": mjd.days() })
             }),
             "median_signal_retained": median(self.retained.clone()),
+            "largest_changes": self.changes.figures(),
             "warnings": run.messages(),
             "out": shown(folder),
         });
@@ -116,6 +122,7 @@ impl Summary {
                 format!("{:.0} % of quadrupole power in the median epoch", 100.0 * retained),
             );
         }
+        self.changes.lines().for_each(|(label, text)| line(label, text));
         if !run.registry.settings.no_steps {
             self.watch.lines().into_iter().for_each(|(label, text)| line(label, text));
         }

@@ -2,7 +2,8 @@
 //!
 //! Single values keep every digit. What a record holds for each pulsar or harmonic goes into one
 //! compressed run of 32-bit floats: the pulsars' places (each less the one before), their shares of the
-//! weight, an epoch's TOA counts, the eigenvalues, and the lower triangles of K and y′.
+//! weight, an epoch's TOA counts, the eigenvalues, the lower triangles of K and y′, and the shares of
+//! all members at an epoch's end.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -30,9 +31,9 @@ struct Table {
     rows: Vec<(Vec<Box<RawValue>>, Extent)>,
 }
 
-/// Where a record's floats start, how many pulsars it has, and whether it has a K and a y′.
+/// Where a record's floats start, how many pulsars it has, whether it has a K and a y′, and how many members' shares.
 #[derive(Serialize)]
-struct Extent(usize, usize, bool, bool);
+struct Extent(usize, usize, bool, bool, Option<usize>);
 
 #[derive(Default, Serialize)]
 pub(super) struct Packed {
@@ -123,11 +124,16 @@ impl Packed {
             floats.extend(fields.list::<f32>("toa_counts", pulsars)?);
         }
         let (k, basis) = (fields.triangle("K", size)?, fields.triangle("y_prime", size)?);
-        let extent = Extent(self.count, pulsars, !k.is_empty(), !basis.is_empty());
+        let has_members = fields.0.contains_key("member_weights");
+        let members = has_members.then(|| fields.take::<Vec<f64>>("member_weights")).transpose()?;
+        let extent =
+            Extent(self.count, pulsars, !k.is_empty(), !basis.is_empty(), members.as_ref().map(Vec::len));
         if !k.is_empty() {
             floats.extend(fields.list::<f32>("eigenvalues", size)?);
         }
         floats.extend(k.into_iter().chain(basis));
+        // The page makes the array's K from these, so they keep all their bits.
+        floats.extend(shares(&members.unwrap_or_default()));
         self.count += floats.len();
 
         let table = if is_epoch { &mut self.epoch } else { &mut self.array };
@@ -157,10 +163,12 @@ impl Packed {
             floats.push(*place as f32 - before);
             before = *place as f32;
         }
-        let total: f64 = weights.iter().sum();
-        floats.extend(
-            weights.iter().map(|weight| f32::from_bits(((weight / total) as f32).to_bits() & SHARE_BITS)),
-        );
+        floats.extend(shares(&weights).map(|share| f32::from_bits(share.to_bits() & SHARE_BITS)));
         Ok(floats)
     }
+}
+
+fn shares(weights: &[f64]) -> impl Iterator<Item = f32> {
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(move |weight| (weight / total) as f32)
 }

@@ -220,6 +220,7 @@ impl ArrayRecord {
             metrics: Metrics::default(),
             drift: None,
             basis_rotation_deg: None,
+            metrics_before: Metrics::default(),
         }
     }
 
@@ -233,6 +234,10 @@ impl ArrayRecord {
         row.metrics(&self.metrics);
         row.number("drift", self.drift);
         row.number("basis_rotation_deg", self.basis_rotation_deg);
+        row.number("condition_number_before", self.metrics_before.condition_number);
+        row.number("max_coupling_before", self.metrics_before.max_coupling);
+        row.number("signal_retained_before", self.metrics_before.signal_retained);
+        row.number("signal_retained_effect", self.signal_retained_effect());
         row
     }
 }
@@ -271,6 +276,8 @@ impl Serialize for Record {
                 map.serialize_entry("errors_s", &seen().map(|seen| seen.error_s).collect::<Vec<_>>())?;
                 let covariance = epoch.cleaned.as_ref().map(|cleaned| &cleaned.covariance_s2);
                 map.serialize_entry("covariance_s2", &covariance)?;
+                let weights: Vec<_> = epoch.members.iter().map(|member| member.weight).collect();
+                map.serialize_entry("member_weights", &weights)?;
                 let mover = epoch.mover.as_ref();
                 let own = mover.and_then(|mover| seen().find(|seen| seen.member.name == mover.pulsar));
                 map.serialize_entry("weight_mover", &mover.map(|mover| &mover.pulsar))?;

@@ -187,4 +187,13 @@ pub struct ArrayRecord {
     pub drift: Option<f64>,
     /// The largest principal angle between that record's clean basis and this one's.
     pub basis_rotation_deg: Option<f64>,
+    /// The metrics of the array without this change: at the same instant, and with the same weights for the others.
+    pub metrics_before: Metrics,
+}
+
+impl ArrayRecord {
+    /// What this change alone added to the signal retained, unless K is singular with it or without it.
+    pub fn signal_retained_effect(&self) -> Option<f64> {
+        Some(self.metrics.signal_retained? - self.metrics_before.signal_retained?)
+    }
 }

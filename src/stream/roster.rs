@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use self::member::{Standing, Tracker, Transition};
 use super::record::Mover;
 use super::{ArrayRecord, Change, Digest, EpochRecord, Member, Observation, Record, Registry, Status};
-use crate::coupling::{Coupling, Harmonics};
+use crate::coupling::{Coupling, Harmonics, Metrics};
 use crate::sky::Direction;
 use crate::steps::Watch;
 use crate::time::Mjd;
@@ -65,40 +65,14 @@ impl Roster {
         }
         transitions.sort_by(|a, b| (a.mjd, &a.key).cmp(&(b.mjd, &b.key)));
 
-        let mut before =
-            if transitions.is_empty() { None } else { couple(&self.at_last_change, &harmonics)? };
-        for Transition { mjd, key, standing } in transitions {
-            let pulsar = self.trackers[&key].name.clone();
-            let change = if standing.is_some() { Change::Join } else { Change::Leave };
-            match standing {
-                Some(standing) => listed.insert(key, standing),
-                None => listed.remove(&key),
-            };
-            let members = self.members(&listed, mjd, registry)?;
-            self.at_last_change = sky(&members);
-            let coupling = couple(&self.at_last_change, &harmonics)?;
-            let pair = coupling.as_ref().zip(before.as_ref());
-            let bases = pair.and_then(|(new, old)| new.basis().ok().zip(old.basis().ok()));
-            sink(Record::Array(Box::new(ArrayRecord {
-                mjd,
-                change,
-                pulsar,
-                harmonics,
-                members,
-                metrics: coupling.as_ref().map(Coupling::metrics).unwrap_or_default(),
-                drift: pair.map(|(new, old)| new.drift_from(old)),
-                basis_rotation_deg: bases.map(|(new, old)| new.rotation_deg(old)),
-                coupling: coupling.clone(),
-            })))?;
-            before = coupling;
-        }
+        self.record_changes(transitions, &mut listed, registry, sink)?;
 
         let (observations, sightings) = observations.into_iter().unzip();
         let mut record = clean(epoch, observations, registry)?;
         if let Some(rules) = registry.settings.watching() {
             record.swap_findings(self.watch.advance((epoch, record.start_mjd), sightings, rules));
         }
-        record.members = self.members(&listed, now, registry)?;
+        record.members = self.members(&listed, now, registry)?.0;
         let before = couple(&self.at_last_epoch, &harmonics)?;
         record.mover = self.mover(&record.members);
         self.at_last_epoch = sky(&record.members);
@@ -110,6 +84,57 @@ impl Roster {
         sink(Record::Epoch(Box::new(record)))?;
         self.trackers.values_mut().for_each(|tracker| tracker.forget_before(now, grid));
         Ok(barred)
+    }
+
+    /// Applies `transitions` to `listed` one by one, and gives `sink` the record of each.
+    fn record_changes(
+        &mut self,
+        transitions: Vec<Transition>,
+        listed: &mut BTreeMap<Name, Standing>,
+        registry: &Registry,
+        sink: &mut impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        let (grid, harmonics) = (&registry.grid, registry.grid.harmonics);
+        let mut last = if transitions.is_empty() { None } else { couple(&self.at_last_change, &harmonics)? };
+        for Transition { mjd, key, standing } in transitions {
+            let pulsar = self.trackers[&key].name.clone();
+            let change = if standing.is_some() { Change::Join } else { Change::Leave };
+            let former = match standing {
+                Some(standing) => listed.insert(key.clone(), standing),
+                None => listed.remove(&key),
+            };
+            let (members, typical) = self.members(listed, mjd, registry)?;
+            // The array as it would be without this change: the others keep the weights that they have with it.
+            let mut unchanged = sky(&members);
+            let place = listed.range::<Name, _>(..&key).count();
+            let tracker = &self.trackers[&key];
+            // If no other member has a weight of its own, all weigh alike.
+            let weight = typical.map_or(1.0, |typical| tracker.weight(mjd, grid).unwrap_or(typical));
+            let former = former.map(|former| tracker.member(&former, weight, registry)).transpose()?;
+            unchanged.splice(place..place + usize::from(standing.is_some()), sky(&former));
+            let metrics_before = match unchanged == self.at_last_change {
+                true => metrics(last.as_ref()),
+                false => metrics(couple(&unchanged, &harmonics)?.as_ref()),
+            };
+            self.at_last_change = sky(&members);
+            let coupling = couple(&self.at_last_change, &harmonics)?;
+            let pair = coupling.as_ref().zip(last.as_ref());
+            let bases = pair.and_then(|(new, old)| new.basis().ok().zip(old.basis().ok()));
+            sink(Record::Array(Box::new(ArrayRecord {
+                mjd,
+                change,
+                pulsar,
+                harmonics,
+                members,
+                metrics: metrics(coupling.as_ref()),
+                metrics_before,
+                drift: pair.map(|(new, old)| new.drift_from(old)),
+                basis_rotation_deg: bases.map(|(new, old)| new.rotation_deg(old)),
+                coupling: coupling.clone(),
+            })))?;
+            last = coupling;
+        }
+        Ok(())
     }
 
     /// Whose share of the array's weight has changed most since the last epoch, if anyone's has.
@@ -142,21 +167,20 @@ impl Roster {
         self.trackers.get(key).is_some_and(|tracker| tracker.used_atlas)
     }
 
-    /// The members with their weights at `mjd`. One not yet observed takes the others' median.
+    /// The members with their weights at `mjd`. One not yet observed takes the others' median, which is given too.
     fn members(
         &self,
         listed: &BTreeMap<Name, Standing>,
         mjd: Mjd,
         registry: &Registry,
-    ) -> Result<Vec<Member>> {
+    ) -> Result<(Vec<Member>, Option<f64>)> {
         let weights: Vec<_> =
             listed.keys().map(|key| self.trackers[key].weight(mjd, &registry.grid)).collect();
-        let typical = median(weights.iter().flatten().copied().collect()).unwrap_or(1.0);
-        (listed.iter().zip(weights))
-            .map(|((key, standing), weight)| {
-                self.trackers[key].member(standing, weight.unwrap_or(typical), registry)
-            })
-            .collect()
+        let typical = median(weights.iter().flatten().copied().collect());
+        let members = listed.iter().zip(weights).map(|((key, standing), weight)| {
+            self.trackers[key].member(standing, weight.or(typical).unwrap_or(1.0), registry)
+        });
+        Ok((members.collect::<Result<_>>()?, typical))
     }
 }
 
@@ -174,6 +198,10 @@ fn sky<'a>(members: impl IntoIterator<Item = &'a Member>) -> Sky {
 
 fn couple(sky: &Sky, harmonics: &Harmonics) -> Result<Option<Coupling>> {
     (!sky.is_empty()).then(|| Coupling::new(sky, harmonics)).transpose()
+}
+
+fn metrics(coupling: Option<&Coupling>) -> Metrics {
+    coupling.map(Coupling::metrics).unwrap_or_default()
 }
 
 /// The part of an epoch's record that comes from the pulsars observed in it.

@@ -10,6 +10,7 @@ mod cleaning;
 mod closed_forms;
 mod command;
 mod design_rows;
+mod effects;
 mod false_steps;
 mod figures;
 mod idle;

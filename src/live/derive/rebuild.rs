@@ -11,7 +11,7 @@ use crate::store::{META, SOURCES, working};
 use crate::stream::Event;
 
 /// Raise this whenever one log would give other records, digests or rosters. Stores then rebuild as they are opened.
-const VERSION: u32 = 4;
+const VERSION: u32 = 5;
 
 /// Whether the working state and the records are as this version makes them.
 pub(crate) fn is_current(db: &Connection) -> Result<bool> {

@@ -5,10 +5,8 @@ const K_LIMIT = 2;
 
 function epochSection(run, timeline) {
   let wholeArray = false;
-  const record = () => {
-    const { epoch } = timeline;
-    return epoch && wholeArray ? run.changes.findLast((change) => change.mjd < epoch.end_mjd) : epoch;
-  };
+  let shown = null;
+  const record = () => shown;
   const slider = el("input", { type: "range", id: "slider", className: "slider", ariaLabel: "Epoch", min: 0 });
   const goTo = (place) => run.epochs[place] && timeline.choose(run.epochs[place].epoch);
   slider.oninput = () => goTo(slider.valueAsNumber);
@@ -24,12 +22,13 @@ function epochSection(run, timeline) {
   const parts = [matrixFigure(run, record), eigenvalueFigure(record), sky.figure];
 
   function update() {
-    const [{ epoch }, shown] = [timeline, record()];
+    const { epoch } = timeline;
+    shown = epoch && wholeArray ? run.arrayAfter(epoch) : epoch;
     slider.max = Math.max(0, run.epochs.length - 1);
     slider.value = run.epochs.indexOf(epoch);
     if (epoch) slider.ariaValueText = epochText(epoch);
     const whose = wholeArray
-      ? shown && `The ${counted(shown.members, "member")} as of the last change, at ${dated(shown.mjd)}`
+      ? shown && `The ${counted(shown.members, "member")} at its end`
       : shown && `${counted(shown.pulsars, "pulsar")} and ${counted(shown.toas, "TOA")}`;
     reading.replaceChildren(el("strong", {}, epoch ? epochText(epoch) : ""), el("br"), shown ? `${whose}${metricsText(shown)}.` : "");
     sky.update();
@@ -42,14 +41,19 @@ function epochSection(run, timeline) {
 
 function metricsText(record) {
   const known = Object.entries(METRICS).filter(([name]) => record[name] != null);
-  const pair = (name) => (name === "max_coupling" ? `, of ${minus(record.max_coupling_pair).replace(" ", " with ")}` : "");
+  const pair = (name) => (name === "max_coupling" && record.max_coupling_pair ? `, of ${minus(record.max_coupling_pair).replace(" ", " with ")}` : "");
   return known.map(([name, metric]) => `; ${metric.name.toLowerCase()} ${metric.text(record[name])}${pair(name)}`).join("");
+}
+
+function whyNoK(record) {
+  if (record && !record.sky) return "This run does not hold the whole array's weights in each epoch. Replay its inputs again for them.";
+  return `${record?.type === "epoch" ? "No pulsar was observed" : "The array has no member"} in this epoch, so there is no K.`;
 }
 
 function matrixFigure(run, record) {
   const draw = (host, look) => {
-    const K = record()?.sky.K;
-    if (!K) return nothing(host, "No pulsar was observed, so there is no K.");
+    const K = record()?.sky?.K;
+    if (!K) return nothing(host, whyNoK(record()));
     const { harmonics, nuisance } = run;
     const [size, margin, colours] = [harmonics.length, 44, ramp(look.diverging)];
     const side = Math.min(look.width - margin - 2, size > 9 ? 620 : 420);
@@ -63,7 +67,7 @@ function matrixFigure(run, record) {
       const middle = (i + 0.5) * cell;
       for (let j = 0; cell >= 28 && j < size; j++) {
         const text = minus((+entry(K, i, j).toFixed(2)).toFixed(2));
-        write(ctx, text, margin + (j + 0.5) * cell, 1 + middle, inkOn(colour(i, j)), { size: cell < 40 ? 10 : 12 });
+        write(ctx, text, margin + (j + 0.5) * cell, 1 + middle, inkOn(colour(i, j)), { size: cell < 40 ? 10 : 12, most: cell - 4 });
       }
       if (cell < 12 && (harmonic[1] !== 0 || cell * (2 * harmonic[0] + 1) < 12)) return;
       write(ctx, harmonicName(harmonic), margin - 5, 1 + middle, look.muted, { align: "right", size: 11 });
@@ -86,7 +90,7 @@ function matrixFigure(run, record) {
     colourBar(host, look, colours, [[0, `≤ −${K_LIMIT}`], [0.5, "0"], [1, `≥ ${K_LIMIT}`]], "K (dimensionless)");
   };
   const rows = () => {
-    const [K, names] = [record()?.sky.K, run.harmonics.map(([l, m]) => `(${l},${m})`)];
+    const [K, names] = [record()?.sky?.K, run.harmonics.map(([l, m]) => `(${l},${m})`)];
     return [["harmonic", ...names], ...(K ? names.map((name, i) => [name, ...names.map((_, j) => +entry(K, i, j).toPrecision(7))]) : [])];
   };
   const caption = "The identity, for an ideal array. Terms in the boxes let a clock or ephemeris error pass for a quadrupole.";
@@ -94,10 +98,10 @@ function matrixFigure(run, record) {
 }
 
 function eigenvalueFigure(record) {
-  const values = () => Array.from(record()?.sky.eigenvalues ?? []);
+  const values = () => Array.from(record()?.sky?.eigenvalues ?? []);
   const draw = (host, look) => {
     const all = values();
-    if (all.length === 0) return nothing(host, "There are no eigenvalues.");
+    if (all.length === 0) return nothing(host, whyNoK(record()));
     // What a singular K has in place of zeros is rounding.
     const ys = all.map((value) => (record().sky.basis || value > 1e-13 * all[0] ? value : null));
     const zeros = ys.filter((value) => value == null).length;
@@ -115,25 +119,6 @@ function eigenvalueFigure(record) {
   return new Figure({ id: "eigenvalues", title: "Eigenvalues", caption, draw, rows });
 }
 
-/** The real harmonics up to `lmax` in the usual order, by the recurrence of `sky::harmonics`. */
-function harmonicsAt(longitude, latitude, lmax) {
-  const [z, ring] = [Math.sin(latitude * RADIAN), Math.cos(latitude * RADIAN)];
-  const values = new Float64Array((lmax + 1) ** 2);
-  let diagonal = 1 / Math.sqrt(4 * Math.PI);
-  for (let m = 0; m <= lmax; m++) {
-    if (m > 0) diagonal *= ring * Math.sqrt((2 * m + 1) / (2 * m));
-    const step = (l) => Math.sqrt((4 * l * l - 1) / (l * l - m * m));
-    const [cos, sin] = [Math.cos(m * longitude * RADIAN), Math.sin(m * longitude * RADIAN)];
-    let [below, legendre] = [0, diagonal];
-    for (let l = m; l <= lmax; l++) {
-      if (l > m) [below, legendre] = [legendre, step(l) * (z * legendre - (l > m + 1 ? below / step(l - 1) : 0))];
-      values[l * l + l - m] = Math.SQRT2 * legendre * sin;
-      values[l * l + l + m] = m === 0 ? legendre : Math.SQRT2 * legendre * cos;
-    }
-  }
-  return values;
-}
-
 function basisFigure(run, record) {
   let [mode, grid] = [0, []];
   const picker = choice("Show", [], (value) => {
@@ -149,7 +134,7 @@ function basisFigure(run, record) {
   };
   const draw = (host, look) => {
     const shown = record();
-    if (!shown?.sky.K) return nothing(host, "No pulsar was observed.");
+    if (!shown?.sky?.K) return nothing(host, whyNoK(shown));
     const pulsars = run.pulsarsOf(shown);
     if (!shown.sky.basis) {
       skyMap(host, look, { pulsars });
@@ -165,12 +150,12 @@ function basisFigure(run, record) {
   };
   const rows = () => {
     const shown = record();
-    const prime = shown?.sky.basis && chosen(shown.sky.basis);
+    const prime = shown?.sky?.basis && chosen(shown.sky.basis);
     const row = ({ name, longitude, latitude, share }) => {
       const value = prime ? +prime(harmonicsAt(longitude, latitude, lmax())).toPrecision(6) : null;
       return [name, longitude, latitude, +share.toPrecision(4), value];
     };
-    return [["pulsar", "elong_deg", "elat_deg", "weight_share", "y_prime"], ...(shown ? run.pulsarsOf(shown).map(row) : [])];
+    return [["pulsar", "elong_deg", "elat_deg", "weight_share", "y_prime"], ...(shown?.sky ? run.pulsarsOf(shown).map(row) : [])];
   };
   const caption = "The pattern that a mode measures. A pulsar's area is in proportion to its weight, down to a smallest dot.";
   const figure = new Figure({ id: "sky", title: "The sky, and a basis function y′", caption, controls: [picker], draw, rows });

@@ -36,7 +36,7 @@ class Figure {
     this.host.replaceChildren();
     if (this.width > 0) this.draw(this.host, { ...screenLook(this.width), charts: this.charts });
     // A reader of the screen is told nothing of what is inside a picture.
-    this.host.role = this.host.querySelector("canvas") ? "img" : "note";
+    this.host.role = this.host.querySelector("p") ? "note" : "img";
     this.refusal.textContent = "";
     queueMicrotask(() => (this.host.style.minHeight = ""));
   }

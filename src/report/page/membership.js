@@ -6,6 +6,7 @@ const NAMED_ROWS = 90;
 
 function membershipFigure(run, timeline) {
   const draw = (host, look) => {
+    if (timeline.epochs.length === 0) return nothing(host, "The run has no epoch here.");
     const rows = run.pulsars.length;
     const named = rows <= NAMED_ROWS;
     const colours = ramp(look.sequential);

@@ -180,6 +180,7 @@ function lengthsSection() {
       dotChart(host, look, { height: 130, xs, ys, x: { range: [0, 1.05 * xs.at(-1)], ...x }, y: { range: [0, top], label }, describe });
     };
     const leaks = rows.map((row) => row.median_timing_leak_days);
+    if (rows.every((row) => row.usable_epochs === 0)) return nothing(host, "No epoch is usable at any of these lengths: too few pulsars are observed in each, or they lie too nearly on one curve.");
     panel("Usable epochs (%)", rows.map((row) => 100 * row.usable_share), 106, {});
     panel("Timing leak (days)", leaks, 1.1 * sorted(leaks).at(-1) || 1, { size: 24, label: "Epoch length (days)" });
   };

@@ -10,7 +10,7 @@ async function unpackFloats(base64) {
 
 function unpackRecords(packed, floats, type) {
   const [{ columns, rows }, size] = [packed[type], packed.harmonics.length];
-  return rows.map(([values, [start, pulsars, hasK, hasBasis]]) => {
+  return rows.map(([values, [start, pulsars, hasK, hasBasis, members]]) => {
     let [next, place] = [start, 0];
     const take = (length) => floats.subarray(next, (next += length));
     const places = take(pulsars);
@@ -22,6 +22,7 @@ function unpackRecords(packed, floats, type) {
       eigenvalues: hasK ? take(size) : null,
       K: hasK ? take((size * (size + 1)) / 2) : null,
       basis: hasBasis ? take((size * (size + 1)) / 2) : null,
+      memberShares: members == null ? null : take(members),
     };
     return Object.fromEntries([["type", type], ["sky", sky], ...columns.map((name, at) => [name, values[at]])]);
   });

@@ -77,8 +77,14 @@ function seriesPanel(host, look, timeline, epochs, { label, unit: [size, unit], 
       ctx.fillRect(X(frame.data[0][at]) - 0.5, upper, 1, clamped(values[at] - errors[at]) - upper);
     }
     ctx.globalAlpha = 1;
+    // A value stands for its whole epoch, whose middle may be out of sight.
+    for (const at of known.filter((one) => X(epochs[one].end_mjd) - X(epochs[one].start_mjd) > 60)) {
+      ctx.fillStyle = style(epochs[at])[1];
+      ctx.fillRect(X(epochs[at].start_mjd) + 2, Y(values[at]) - 0.5, X(epochs[at].end_mjd) - X(epochs[at].start_mjd) - 4, 1);
+    }
     for (const at of known) point(frame, frame.data[0][at], values[at], ...style(epochs[at]), radius);
     paintSteps(frame, look, timeline.run.steps, ofSteps);
+    for (const step of ofSteps ? timeline.run.steps : []) paintSize(frame, look, step, size);
   };
   const describe = (mjd) => {
     const at = nearest(epochs, middleOf, mjd);
@@ -95,7 +101,9 @@ function fittedFigure(run, timeline) {
     const times = fitted.map((row) => row.mjd);
     const [from, to] = timeline.range;
     const raw = seriesColumns(one).map((name) => fitted.map((row) => row[name]));
-    const range = seriesRange(...raw.map((all) => all.filter((_, at) => times[at] >= from && times[at] <= to)), timeline.fullRange);
+    // The line comes in from the points on either side of the span, which may hold none itself.
+    const isShown = (_, at) => (times[at + 1] ?? Infinity) > from && (times[at - 1] ?? -Infinity) < to;
+    const range = seriesRange(...raw.map((all) => all.filter(isShown)), timeline.fullRange);
     const [size, unit] = unitFor(one[1], Math.max(-range[0], range[1]));
     const [values, errors] = raw.map((all) => all.map((value) => value / size));
     const paint = (frame) => {
@@ -119,6 +127,7 @@ function fittedFigure(run, timeline) {
   const draw = (host, look) => {
     const shown = ERROR_SERIES.filter((one) => run.fitted[0][seriesColumns(one)[0]] != null);
     if (shown.length === 0) return nothing(host, "No harmonic is removed, so none was fitted.");
+    if (timeline.epochs.length === 0) return nothing(host, "The run has no epoch here.");
     legend(host, look, [["line", look.blue, "Fitted"], ["block", `${look.blue}40`, "1σ error"]]);
     shown.forEach((one, place) => panel(host, look, one, place === 0, place === shown.length - 1));
   };

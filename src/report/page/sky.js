@@ -55,7 +55,7 @@ function skyMap(host, look, { colourAt, pulsars, describe }) {
     ctx.drawImage(raster(SKY_GRID.width, SKY_GRID.height, fill), centreX - a, centreY - b, 2 * a, 2 * b);
   }
   ctx.restore();
-  graticule(ctx, look, at);
+  const lettered = graticule(ctx, look, at);
   Object.assign(ctx, { strokeStyle: look.faint, lineWidth: 1 });
   outline();
   ctx.stroke();
@@ -71,7 +71,7 @@ function skyMap(host, look, { colourAt, pulsars, describe }) {
     mark(ctx, "dot", x, y, "#fff", radius);
     mark(ctx, "ring", x, y, "#000", radius);
   }
-  nameDots(ctx, look, dots, width, a + 20);
+  nameDots(ctx, look, dots, lettered, width, a + 20);
   hover(ctx.canvas, (x, y) => {
     const gap = (dot) => Math.max(0, Math.hypot(dot.x - x, dot.y - y) - dot.radius);
     const close = dots.filter((dot) => gap(dot) < 4).slice(0, 6);
@@ -85,6 +85,7 @@ function skyMap(host, look, { colourAt, pulsars, describe }) {
   });
 }
 
+/** Gives the boxes that the longitudes' texts fill: each a centre, and half a width and height. */
 function graticule(ctx, look, at) {
   Object.assign(ctx, { strokeStyle: "rgb(128 128 128 / 45%)", lineWidth: 0.7 });
   ctx.beginPath();
@@ -101,19 +102,20 @@ function graticule(ctx, look, at) {
     const [x, y] = at(360, latitude);
     write(ctx, `${minus(latitude)}°`, x - 5, y - latitude / 12, look.muted, { align: "right", size: 11 });
   }
-  for (let longitude = 60; longitude < 360; longitude += 60) {
+  return [60, 120, 180, 240, 300].map((longitude) => {
     const [x, y] = at(longitude, 0);
     write(ctx, `${longitude}°`, x, y + 9, look.ink, { size: 10, halo: `${look.paper}dd` });
-  }
+    return [x, y + 9, 14, 5];
+  });
 }
 
 /** Offsets from a point, in pixels, ever farther out by the golden angle. */
 const SPIRAL = Array.from({ length: 2000 }, (_, step) => [Math.cos, Math.sin].map((part) => (18 + 4 * Math.sqrt(step)) * part(2.4 * step)));
 
 /** Numbers every pick, at the end of a line if it is crowded, and names the heaviest pulsars where their names have room. */
-function nameDots(ctx, look, dots, width, height) {
+function nameDots(ctx, look, dots, lettered, width, height) {
   const picks = dots.filter((dot) => dot.tag).sort((one, other) => one.tag - other.tag);
-  const taken = picks.map(({ x, y }) => [x, y, 5, 5]);
+  const taken = [...lettered, ...picks.map(({ x, y }) => [x, y, 5, 5])];
   const claim = (box) => {
     const clash = ([x, y, across, down]) => Math.abs(x - box[0]) < across + box[2] && Math.abs(y - box[1]) < down + box[3];
     const isInside = box[0] > box[2] && box[0] + box[2] < width && box[1] > box[3] && box[1] + box[3] < height;

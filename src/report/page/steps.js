@@ -29,6 +29,14 @@ function paintSteps({ ctx, X, left, top, width, height }, look, steps, labelled 
   }
 }
 
+/** Draws a step's own size and error, in units of `unit` seconds. */
+function paintSize(frame, look, step, unit) {
+  const [x, value, error] = [onsetOf(step), step.step_s / unit, step.error_s / unit];
+  frame.ctx.fillStyle = look.purple;
+  frame.ctx.fillRect(frame.X(x) - 1.5, frame.Y(value + error), 3, frame.Y(value - error) - frame.Y(value + error));
+  point(frame, x, value, "dot", look.purple, 4.5);
+}
+
 /** The steps within a few pixels of `mjd`, for a tooltip. */
 function stepsNear(timeline, look, mjd) {
   const reach = (8 * (timeline.range[1] - timeline.range[0])) / look.width;
@@ -37,23 +45,28 @@ function stepsNear(timeline, look, mjd) {
 
 function stepsTimeline(run, timeline) {
   const columns = ["clock_step_s", "clock_step_error_s"];
+  const stepsShown = () => run.steps.filter((step) => onsetOf(step) >= timeline.range[0] && onsetOf(step) <= timeline.range[1]);
   const draw = (host, look) => {
     const { epochs } = timeline;
     const [values, errors] = columns.map((name) => epochs.map((epoch) => epoch[name]));
     if (values.every((value) => value == null)) return nothing(host, "No pulsar here has six earlier epochs to be predicted from.");
-    legend(host, look, [["dot", look.blue, "A step of the clock, with 1σ error"], ["line", look.purple, "Step found"]]);
-    const range = seriesRange(values, errors, timeline.fullRange);
+    const found = stepsShown();
+    legend(host, look, [["dot", look.blue, "A clock step at the epoch's start, with 1σ error"], ...(found.length > 0 ? [["dot", look.purple, "A step found, at its size"]] : [])]);
+    const ends = seriesRange(values, errors, timeline.fullRange);
+    // The room above is for the steps' names.
+    const sizes = found.flatMap((step) => [1.1 * (step.step_s - step.error_s), 1.35 * (step.step_s + step.error_s)]);
+    const range = [Math.min(ends[0], ...sizes), Math.max(ends[1], ...sizes)];
     const unit = unitFor("s", Math.max(-range[0], range[1]));
-    seriesPanel(host, look, timeline, epochs, { label: "Clock step", unit, range, values, errors, first: true, last: true, height: 170, ofSteps: true });
+    seriesPanel(host, look, timeline, epochs, { label: "Step", unit, range, values, errors, first: true, last: true, height: 170, ofSteps: true });
   };
   return timeline.figure({
     id: "steps",
     title: "Steps over time",
     caption:
-      "Each pulsar is predicted from its own past. The points are the step that all of an epoch's surprises have in common, significant or not. " +
-      "A line is a step found, whatever its cause, and is dotted while its epoch is open or it rests on one observing day.",
+      "Each pulsar is predicted from its own past. The blue points are the step that all of an epoch's surprises have in common, significant or not: " +
+      "they show only part of one that comes in mid-epoch. A line is a step found, whatever its cause, and is dotted while its epoch is open or it rests on one observing day.",
     draw,
-    rows: () => columnsOf(timeline.epochs, ["epoch", "start_mjd", ...columns]),
+    rows: () => columnsOf([...timeline.epochs, ...stepsShown()], ["epoch", "start_mjd", ...columns, "kind", "name", "after_mjd", "before_mjd", "step_s", "error_s"]),
   });
 }
 

@@ -3,7 +3,8 @@
 function summarise(run) {
   const closed = run.epochs.filter((epoch) => !epoch.provisional);
   if (run.epochs.length === 0) return ["There are no epochs yet."];
-  return [membersSentence(run), couplingSentence(run), closed.length > 0 && epochsSentence(run, closed), changeSentence(run), weightSentence(run), stepsSentence(run)].filter(Boolean);
+  const ofEpochs = closed.length > 0 ? [epochsSentence(run, closed), worstSentence(closed)] : [];
+  return [membersSentence(run), couplingSentence(run), ...ofEpochs, changeSentence(run), weightSentence(run), stepsSentence(run)].filter(Boolean);
 }
 
 function membersSentence(run) {
@@ -27,8 +28,8 @@ function couplingSentence(run) {
   if (run.nuisance === 0) return `${condition} No harmonic is removed, so the modes are not clean.`;
   const errors = run.nuisance === 1 ? "clock errors" : "clock and ephemeris errors";
   return (
-    `${condition} The largest coupling of ${errors} with the quadrupole is ${number(last.array_max_coupling)}, ` +
-    `and removing them leaves ${percent(last.array_signal_retained)} of its power.`
+    `${condition} Their largest coupling of ${errors} with the quadrupole is ${number(last.array_max_coupling)}, ` +
+    `and removing those errors leaves ${percent(last.array_signal_retained)} of its power.`
   );
 }
 
@@ -49,11 +50,20 @@ function epochsSentence(run, epochs) {
   );
 }
 
+function worstSentence(epochs) {
+  const worst = worstEpoch(epochs);
+  if (!worst) return null;
+  const pair = minus(worst.max_coupling_pair).replace(" ", " with ");
+  return `The coupling was worst in the epoch from ${dated(worst.start_mjd)}: ${worst.max_coupling.toFixed(3)}, of ${pair}, among the ${counted(worst.pulsars, "pulsar")} observed.`;
+}
+
 function changeSentence(run) {
-  const step = rankedChanges(run, "signal_retained").find(({ size }) => size > 1e-4 && size < Infinity);
-  if (!step) return null;
+  const ranked = rankedChanges(run, "signal_retained");
+  const { change } = ranked.find(({ size }) => size < Infinity) ?? {};
+  if (!change) return null;
+  const others = ranked[0].size === Infinity ? "Of the changes that leave K regular before and after, the one" : "The change of the array";
   return (
-    `The largest step in signal retained at a join or leave, from ${percent(step.before.signal_retained)} to ` +
-    `${percent(step.after.signal_retained)}, came when ${step.cause} at ${dated(step.after.mjd)}.`
+    `${others} that mattered most came when ${causeText(run, [change])} at ${dated(change.mjd)}. By itself it moved the signal retained ` +
+    `by ${points(change.signal_retained_effect)} points, from ${percent(change.signal_retained_before)} to ${percent(change.signal_retained)}.`
   );
 }

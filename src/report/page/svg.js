@@ -61,7 +61,9 @@ class Sheet {
     const dpi = Math.min(600, Math.floor((16_000 * COLUMN.pixels) / (COLUMN.inches * this.height)));
     const width = Math.round(dpi * COLUMN.inches);
     const canvas = el("canvas", { width, height: Math.floor((width * this.height) / COLUMN.pixels) });
-    canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+    const ctx = Object.assign(canvas.getContext("2d"), { fillStyle: LIGHT.paper });
+    ctx.fillRect(0, 0, canvas.width, canvas.height);
+    ctx.drawImage(image, 0, 0, canvas.width, canvas.height);
     URL.revokeObjectURL(image.src);
     const picture = await new Promise((resolve) => canvas.toBlob(resolve));
     const headerBytes = 33;

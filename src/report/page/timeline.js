@@ -7,13 +7,14 @@ class Timeline {
   fullRange = false;
   /** The number of the epoch that the reader chose, or null for the latest that has an answer. */
   chosen = null;
+  /** What a double-click goes back to, since its first click chooses an epoch. */
+  #chosenBefore = null;
   figures = [];
   onchoose = () => {};
 
   constructor(run) {
     this.run = run;
-    const onchange = () => this.setZoom(this.ends.map((end) => end.valueAsNumber));
-    this.ends = [0, 1].map(() => el("input", { type: "number", step: "any", onchange }));
+    this.ends = [0, 1].map(() => el("input", { type: "number", step: "any", onchange: () => this.#takeTyped() }));
     const full = el("input", { type: "checkbox" });
     full.onchange = () => {
       this.fullRange = full.checked;
@@ -47,8 +48,15 @@ class Timeline {
   }
 
   setZoom(range) {
-    this.zoom = range && range[1] - range[0] > 1e-5 && range[0] >= 0 && range[1] < 1e6 ? range : null;
+    this.zoom = range && isSpan(range) ? range : null;
     this.refresh(true);
+  }
+
+  /** One end is typed before the other, so a pair that is no span is left as it is, and marked. */
+  #takeTyped() {
+    const range = this.ends.map((end, place) => (end.value === "" ? this.run.span[place] : end.valueAsNumber));
+    if (isSpan(range)) return this.setZoom(range);
+    this.ends.forEach((end) => Object.assign(end, { ariaInvalid: "true", title: "Give an MJD, and then a later one" }));
   }
 
   choose(number) {
@@ -59,7 +67,8 @@ class Timeline {
 
   refresh(evenWhileTyping = false) {
     if (evenWhileTyping || !this.ends.includes(document.activeElement)) {
-      this.ends.forEach((end, place) => (end.value = this.range ? +this.range[place].toFixed(4) : ""));
+      const value = (place) => (this.range ? +this.range[place].toFixed(4) : "");
+      this.ends.forEach((end, place) => Object.assign(end, { value: value(place), ariaInvalid: null, title: "" }));
     }
     redraw(this.figures);
   }
@@ -78,8 +87,15 @@ class Timeline {
     const onzoom = (range) => range[1] > range[0] && this.setZoom(range);
     const plot = chart(host, look, { ...spec, x, top, y: { size: look.width < 600 ? 44 : 70, ...y }, onzoom });
     if (look.sheet) return;
-    plot.over.addEventListener("dblclick", () => this.setZoom(null));
-    plot.over.addEventListener("click", ({ offsetX }) => this.choose(this.run.epochNear(plot.posToVal(offsetX, "x")).epoch));
+    plot.over.addEventListener("click", ({ offsetX, detail: clicks }) => {
+      if (clicks > 1) return;
+      this.#chosenBefore = this.chosen;
+      this.choose(this.run.epochNear(plot.posToVal(offsetX, "x")).epoch);
+    });
+    plot.over.addEventListener("dblclick", () => {
+      this.choose(this.#chosenBefore);
+      this.setZoom(null);
+    });
     plot.over.append(el("div", { className: "marker" }));
     this.#placeMarker(plot);
   }
@@ -91,6 +107,8 @@ class Timeline {
     marker.style.left = `${100 * share}%`;
   }
 }
+
+const isSpan = ([from, to]) => to - from > 1e-5 && from >= 0 && to < 1e6;
 
 /** The size of a dot at which `count` of them fit across a frame. */
 const dotSize = (frame, count) => Math.max(0.8, Math.min(2.6, (0.45 * frame.width) / count));

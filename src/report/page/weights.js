@@ -2,26 +2,30 @@
 
 /** A change of the signal retained smaller than this is not listed. */
 const LEAST_SHIFT = 0.02;
-/** In an epoch with a join or a leave, a weight is blamed only if its share moved by this much. */
-const OUTWEIGHS_A_CHANGE = 0.2;
 
 /**
- * The epochs over which the whole array's signal retained changed apart from joins and leaves, the largest first.
+ * The epochs over which the weights moved the whole array's signal retained, the largest `shift` first.
  *
- * Each has the array `before` and `after`, and the pulsar whose share of its weight changed most.
+ * That is the change from `before` to `after`, less the own effects of the epoch's `changes`. `mover` is the pulsar
+ * whose share of the weight changed most, unless it did so by joining or leaving.
  */
 function weightShifts(run) {
+  let next = 0;
   const shifts = run.epochs.flatMap((epoch, at) => {
+    const changes = [];
+    while (run.changes[next]?.mjd < epoch.end_mjd) changes.push(run.changes[next++]);
     const [before, after] = [run.epochs[at - 1]?.array_signal_retained, epoch.array_signal_retained];
-    if (before == null || after == null || epoch.weight_mover == null || Math.abs(after - before) < LEAST_SHIFT) return [];
-    // Where a pulsar that came or went may have done it, the table of changes tells of it.
-    const changes = run.changes.filter(({ mjd }) => mjd >= epoch.start_mjd && mjd < epoch.end_mjd);
-    const besides = changes.length > 0 ? `. In the same epoch ${causeText(run, changes)}` : "";
-    const isSlight = Math.abs(epoch.weight_mover_share - epoch.weight_mover_share_before) < OUTWEIGHS_A_CHANGE;
-    return changes.some(({ pulsar }) => isSlight || pulsar === epoch.weight_mover) ? [] : [{ epoch, before, after, besides }];
+    const effects = changes.map((change) => change.signal_retained_effect);
+    if ([before, after, epoch.weight_mover, ...effects].some((value) => value == null)) return [];
+    const shift = effects.reduce((rest, effect) => rest - effect, after - before);
+    const mover = changes.some(({ pulsar }) => pulsar === epoch.weight_mover) ? null : epoch.weight_mover;
+    return Math.abs(shift) < LEAST_SHIFT ? [] : [{ epoch, before, after, shift, changes, mover }];
   });
-  return shifts.sort((one, other) => Math.abs(other.after - other.before) - Math.abs(one.after - one.before));
+  return shifts.sort((one, other) => Math.abs(other.shift) - Math.abs(one.shift));
 }
+
+const besidesText = (run, { before, after, shift, changes }) =>
+  changes.length > 0 ? `In the same epoch ${causeText(run, changes)}, which gave ${points(after - before - shift)} points.` : null;
 
 const moverText = (epoch) =>
   `${epoch.weight_mover} went from ${percent(epoch.weight_mover_share_before)} to ${percent(epoch.weight_mover_share)} of the array's weight`;
@@ -42,11 +46,12 @@ function weightsTable(run) {
     "These are the epochs in which the signal retained moved most for such a reason.";
   const { card, show } = tableCard("weights", "The weights that mattered most", caption);
   const columns = [
-    ["Pulsar", ({ epoch }) => epoch.weight_mover, "words"],
+    ["Pulsar", ({ mover }) => mover, "words"],
     ["Epoch (MJD)", ({ epoch }) => `${+epoch.start_mjd.toFixed(2)} to ${+epoch.end_mjd.toFixed(2)}`],
-    ["Share of the weight", ({ epoch }) => `${percent(epoch.weight_mover_share_before)} → ${percent(epoch.weight_mover_share)}`],
+    ["Its share of the weight", ({ epoch, mover }) => mover && `${percent(epoch.weight_mover_share_before)} → ${percent(epoch.weight_mover_share)}`],
+    ["Effect of the weights (points)", ({ shift }) => points(shift)],
     ["Signal retained", ({ before, after }) => `${percent(before)} → ${percent(after)}`],
-    ["Why", ({ epoch, besides }) => capital(moverReason(run, epoch)) + besides, "prose"],
+    ["Why", (one) => [one.mover && `${capital(moverReason(run, one.epoch))}.`, besidesText(run, one)].filter(Boolean).join(" "), "prose"],
   ];
   const update = () => {
     card.hidden = !("weight_mover" in run.epochs[0]);
@@ -56,11 +61,10 @@ function weightsTable(run) {
 }
 
 function weightSentence(run) {
-  const shift = weightShifts(run).find(({ before, after }) => after < before);
-  if (!shift) return null;
-  const { epoch, before, after, besides } = shift;
-  return (
-    `Apart from joins and leaves, the signal retained fell most, from ${percent(before)} to ${percent(after)}, in the epoch from ` +
-    `${dated(epoch.start_mjd)}. ${moverText(epoch)}: ${moverReason(run, epoch)}${besides}.`
-  );
+  const fall = weightShifts(run).find(({ shift }) => shift < 0);
+  if (!fall) return null;
+  const { epoch, shift, mover } = fall;
+  const scope = hasEffects(run) ? "Apart from joins and leaves" : "Of the epochs with no join or leave";
+  const lead = `${scope}, the signal retained fell most, by ${(-100 * shift).toFixed(1)} points, in the epoch from ${dated(epoch.start_mjd)}.`;
+  return [lead, mover && `${moverText(epoch)}: ${moverReason(run, epoch)}.`, besidesText(run, fall)].filter(Boolean).join(" ");
 }
