@@ -1,4 +1,4 @@
-"""The dashboard in Chromium, on a real server."""
+"""The dashboard in a browser, on a real server."""
 
 import json
 import re
@@ -9,7 +9,7 @@ import urllib.request
 
 import numpy as np
 import pytest
-from pages import EVENTS, HOSTILE, PTAMODES, column, run, table
+from pages import EVENTS, HOSTILE, PTAMODES, column, lettering, run, table
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -51,6 +51,7 @@ def forgive(tab, *causes):
     tab.errors[:] = [error for error in tab.errors if not any(cause in error for cause in causes)]
 
 
+@pytest.mark.firefox_too
 def test_posted_events_appear_without_a_reload_and_after_a_restart(serve, tab, tmp_path):
     lines, url = EVENTS.read_text().splitlines(keepends=True), serve()
     (tmp_path / "early.csv").write_text("".join(lines[:500]))
@@ -93,6 +94,7 @@ def test_page_asks_for_the_token(serve, tab, tmp_path):
     tab.errors.clear()
 
 
+@pytest.mark.firefox_too
 def test_faults_are_shown_with_their_remedy_while_they_last(serve, tab, tmp_path):
     files = [tmp_path / name for name in ("white.json", "red.json")]
     for file in files:
@@ -113,6 +115,7 @@ def test_faults_are_shown_with_their_remedy_while_they_last(serve, tab, tmp_path
     expect(tab.page.locator("#link")).to_have_text("Live")
 
 
+@pytest.mark.firefox_too
 def test_server_that_stops_or_loses_its_store_is_not_called_live(serve, tab, tmp_path):
     url = serve("--no-analysis")
     run("send", EVENTS, "--to", url)
@@ -187,6 +190,7 @@ def test_page_leads_with_the_analysis_and_says_when_it_is_behind(serve, tab, tmp
         snrs[:1],
         snrs[1:],
     ]
+    assert "Standard analysis" in lettering(tab.drawing("evidence"))
     (tmp_path / "epochs.csv").write_bytes(get(f"{url}/v1/refit/epochs.csv"))
     assert [row[3] for row in tab.rows("refitted")[1:]] == column(table(tmp_path / "epochs.csv"), "mode_1_s")
     link = tab.page.get_by_role("link", name="Modes and covariances")

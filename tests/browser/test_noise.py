@@ -1,4 +1,4 @@
-"""The report of `noise` in Chromium, against what was put into the data and the files written beside it."""
+"""The report of `noise` in a browser, against what was put into the data and the files written beside it."""
 
 import json
 
@@ -39,6 +39,7 @@ def opened(tab, inputs, folder, *flags):
     return tab.page.locator("#summary").inner_text()
 
 
+@pytest.mark.firefox_too
 def test_page_names_the_backend_the_outlier_and_the_process(tab, inputs, tmp_path):
     said = opened(tab, inputs, tmp_path, "--clip-sigma", 5)
     for words in [

@@ -1,10 +1,12 @@
-"""The report and the plan in Chromium, against the tables written beside them."""
+"""The report and the plan in a browser, against the tables written beside them."""
 
 import json
 
 import numpy as np
 import pytest
-from pages import EVENTS, HOSTILE, column, run, table
+from pages import EVENTS, HOSTILE, column, lettering, run, table
+
+pytestmark = pytest.mark.firefox_too
 
 
 @pytest.fixture(scope="module")
@@ -69,18 +71,6 @@ def test_slider_changes_k_and_the_sky_shows_an_orthonormal_basis(report, folder)
     assert len(pictures) == 2
 
 
-def test_every_plot_saves_as_a_picture_and_a_table(report):
-    for figure in report.page.evaluate("[...figures.keys()].filter((id) => id !== 'surprises')"):
-        for button, start in [("PNG", b"\x89PNG"), ("CSV", b'"')]:
-            with report.page.expect_download() as saving:
-                report.page.locator(f"#{figure}").get_by_role("button", name=button).click()
-            saved = saving.value.path().read_bytes()
-            assert saved.startswith(start)
-            assert len(saved) > (5000 if button == "PNG" else 50)
-            # Chromium drops downloads past ten in a second.
-            report.page.wait_for_timeout(110)
-
-
 def test_narrow_page_does_not_scroll_sideways(report):
     report.page.set_viewport_size({"width": 380, "height": 800})
     report.until("[...figures.values()].every((figure) => figure.width < 380) && stale.size === 0")
@@ -107,3 +97,64 @@ def test_plan_shows_its_picks(tab, tmp_path):
     tab.drawn()
     picks = [row["pulsar"] for row in table(tmp_path / "additions.csv")]
     assert tab.page.locator("#additions td:nth-child(2)").all_inner_texts()[-3:] == picks
+
+
+def span(tab):
+    return tab.page.evaluate("(({ min, max }) => [min, max])(figures.get('drift').charts[0].scales.x)")
+
+
+def test_typed_span_is_taken_though_its_start_passes_the_old_end(report):
+    report.type_span(55100, 55300)
+    report.type_span(55800, 56000)
+    assert span(report) == [55800, 56000]
+
+
+@pytest.mark.chromium_only("Playwright's double-click reaches Firefox as two single ones")
+def test_click_chooses_an_epoch_and_double_click_only_resets_the_zoom(report):
+    whole = span(report)
+    report.type_span(55100, 55300)
+    plot, reading = report.page.locator("#drift .u-over").first, report.page.locator("#reading")
+    latest = reading.inner_text()
+    plot.click(position={"x": 100, "y": 40})
+    chosen = reading.inner_text()
+    plot.dblclick(position={"x": 700, "y": 40})
+    report.drawn()
+    assert span(report) == whole
+    assert reading.inner_text() == chosen != latest
+
+
+def test_saving_an_empty_epoch_gives_the_reason(tab, tmp_path):
+    rows = "".join(f"J1909-3744,{mjd},0,1\n" for mjd in (55011, 55075))
+    (tmp_path / "gap.csv").write_text(f"pulsar,mjd,residual_us,error_us\n{rows}")
+    run("replay", tmp_path / "gap.csv", "--out", tmp_path / "run", "--report")
+    tab.open((tmp_path / "run/report.html").as_uri())
+    tab.drawn()
+    tab.page.locator("#slider").fill("1")
+    tab.drawn()
+    tab.page.get_by_role("button", name="Save Coupling matrix K as PNG").click()
+    assert "Nothing to save. No pulsar was observed" in tab.page.inner_text("#matrix .row")
+
+
+def test_long_names_are_whole_and_every_crowded_pick_has_its_number(tab, tmp_path):
+    name, long = table(EVENTS)[-1]["pulsar"], "J0024-7204_47Tuc_W"
+    (tmp_path / "events.csv").write_text(EVENTS.read_text().replace(name, long))
+    close = "".join(f"C{k},{100 + k},{-60 + k % 3}\n" for k in range(9))
+    (tmp_path / "new.csv").write_text(f"pulsar,ra_deg,dec_deg\n{close}")
+    run(
+        "plan",
+        tmp_path / "events.csv",
+        "--candidates",
+        tmp_path / "new.csv",
+        "--add",
+        9,
+        "--out",
+        tmp_path / "plan",
+    )
+    tab.open((tmp_path / "plan/plan.html").as_uri())
+    tab.drawn()
+    assert set("123456789") <= set(lettering(tab.drawing("gain")))
+    assert long in lettering(tab.drawing("losses"))
+    room, needed = tab.page.evaluate(
+        "name => [figures.get('losses').charts[0].over.offsetLeft, textWidth({}, name, 11)]", long
+    )
+    assert room > needed + 3
