@@ -182,3 +182,17 @@ def test_too_few_pulsars_give_reasons_and_no_bare_axes(tab, tmp_path, count):
     assert "No epoch is usable" in tab.page.inner_text("#trade")
     assert all(tab.page.evaluate(HAVE_VALUES))
     tab.home = tmp_path.as_uri()
+
+
+def test_leave_that_makes_k_singular_heads_the_table_and_the_sentence_allows_for_it(tab, tmp_path):
+    staying = sorted(
+        {row["pulsar"] for row in table(EVENTS) if row["type"] == "toa" and row["mjd"] > "56400"}
+    )
+    leaves = "".join(f"leave,{name},{56400 + place}\n" for place, name in enumerate(staying[8:]))
+    (tmp_path / "leaves.csv").write_text(f"type,pulsar,mjd\n{leaves}")
+    run("replay", EVENTS, tmp_path / "leaves.csv", "--out", tmp_path / "run", "--report")
+    assert "Of the changes that leave K regular before and after, the one" in said(tab, tmp_path / "run")
+    rows = table(tmp_path / "run/array.csv")
+    (fatal,) = (row for row in rows if row["condition_number_before"] and not row["condition_number"])
+    first = tab.cells("changes")[0]
+    assert (first[0], first[3]) == (f"{fatal['pulsar']} left", "8") and first[-1].endswith("singular")

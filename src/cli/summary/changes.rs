@@ -67,7 +67,8 @@ impl ChangeSummary {
                 "{} {verb} at MJD {:.1}: {:+.1} points of signal retained, from {:.1} %",
                 one.pulsar,
                 one.mjd.days(),
-                100.0 * one.effect,
+                // Adding zero drops the sign of an effect that rounds to nothing.
+                (1000.0 * one.effect).round() / 10.0 + 0.0,
                 100.0 * one.before
             );
             (if place == 0 { "Largest changes" } else { "" }, text)
