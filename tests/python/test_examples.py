@@ -54,7 +54,8 @@ def test_manuals_python_runs(tmp_path, monkeypatch):
     (tmp_path / "fixtures").symlink_to(ROOT / "fixtures")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in (ROOT / "docs/python.md").read_text().split("```python\n")[1:]:
+    pages = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("python", "cluster"))
+    for block in pages.split("```python\n")[1:]:
         exec(block.split("```")[0], names)
     assert names["low"] < -14.3 < names["high"]
     assert names["modes"].likelihood()([-14.3, 13 / 3]) == pytest.approx(names["value"], abs=1e-5)

@@ -58,21 +58,41 @@ fn tutorial_runs() {
     assert_only_the_defence_finds_the_truth(&scratch);
 }
 
+/// The anchors that GitHub gives a page's headings.
+fn anchors(page: &str) -> Vec<String> {
+    let prose = page.split("```").step_by(2).flat_map(str::lines);
+    let headings = prose.filter_map(|line| line.strip_prefix('#')?.trim_start_matches('#').strip_prefix(' '));
+    let is_kept = |letter: &char| letter.is_alphanumeric() || "-_".contains(*letter);
+    headings
+        .map(|heading| heading.to_lowercase().replace(' ', "-").chars().filter(is_kept).collect())
+        .collect()
+}
+
 #[test]
-fn links_between_pages_resolve() {
+fn anchors_are_those_of_headings_outside_code() {
+    let page = "# One pulsar's `--noise`, live\n```sh\n# a comment\n```\n### Par_2\n#hash";
+    assert_eq!(anchors(page), ["one-pulsars---noise-live", "par_2"]);
+}
+
+#[test]
+fn links_between_pages_resolve_to_their_anchors() {
     let pages = std::fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    for page in pages
-        .chain([Path::new(ROOT).join("README.md")])
-        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
-    {
-        for link in std::fs::read_to_string(&page)
-            .unwrap()
-            .split("](")
-            .skip(1)
-            .filter(|link| !link.starts_with("http"))
-        {
-            let target = link.split([')', '#']).next().unwrap();
-            assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
+    let pages = pages.chain([Path::new(ROOT).join("README.md")]);
+    let mut broken = Vec::new();
+    for page in pages.filter(|path| path.extension().is_some_and(|ending| ending == "md")) {
+        let text = std::fs::read_to_string(&page).unwrap();
+        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        for link in links.filter(|link| !link.starts_with("http")) {
+            let (file, anchor) =
+                link.split_once('#').map_or((link, None), |(file, anchor)| (file, Some(anchor)));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has = |anchor: &str| {
+                anchors(&std::fs::read_to_string(&target).unwrap()).contains(&anchor.to_owned())
+            };
+            if !(target.exists() && anchor.is_none_or(has)) {
+                broken.push(format!("{}: {link}", page.display()));
+            }
         }
     }
+    assert!(broken.is_empty(), "{broken:#?}");
 }
