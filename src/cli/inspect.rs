@@ -12,7 +12,7 @@ use super::args::{ModelArgs, ReadArgs, SettingsArgs, TimingArgs};
 use super::figures::Figures;
 use crate::formats::{self, Receiver};
 use crate::noise::{DatasetNoise, NoiseBook, NoiseModel};
-use crate::pipeline::{Files, InputFile, Inputs, Models, Stated};
+use crate::pipeline::{Files, FirstPositions, InputFile, Inputs, Models};
 use crate::sky::Direction;
 use crate::stream::{Atlas, Event, Settings};
 use crate::time::Mjd;
@@ -88,7 +88,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let files = Files::open(&inputs, &config.settings)?;
     let mut models = Models::load(&inputs, &files)?;
     if files.events.len() > 1 && files.bytes().is_some() {
-        Stated::read(&files, &inputs).settle(&mut models);
+        FirstPositions::read(&files, &inputs).settle(&mut models);
     }
     files.warnings().iter().chain(&models.warnings).for_each(|warning| tracing::warn!("{warning}"));
     let (mut surveys, mut failures) = (Vec::new(), 0);

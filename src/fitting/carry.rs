@@ -19,7 +19,7 @@ const GAMMAS: usize = 14;
 const AMPLITUDE_STEP: f64 = 0.02;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Carried {
+pub(crate) struct DrawStatistics {
     /// S, column by column, and z.
     pub(crate) information: Vec<f64>,
     pub(crate) projection: Vec<f64>,
@@ -27,7 +27,7 @@ pub(crate) struct Carried {
     pub(crate) log_weight: f64,
 }
 
-impl Carried {
+impl DrawStatistics {
     /// `gammas` holds all but a trace of the red noise's posterior.
     pub(super) fn new(problem: &Problem, point: &[f64], gammas: (f64, f64)) -> Result<Self> {
         let squared = squared(problem, point).ok_or_else(|| problem.too_extreme())?;

@@ -29,7 +29,7 @@ pub(super) struct Waves {
 
 /// The sparse columns that reach one observation, and their values, TOA by TOA.
 #[derive(Default)]
-struct Local {
+struct ObservationColumns {
     columns: Vec<usize>,
     values: Vec<f64>,
 }
@@ -47,7 +47,7 @@ pub(super) struct Columns {
     rows: Vec<f64>,
     width: usize,
     weights: usize,
-    locals: Vec<Local>,
+    locals: Vec<ObservationColumns>,
     /// A column for each observation.
     sines: Mat<f64>,
     transform: Transform,
@@ -57,7 +57,7 @@ pub(super) struct Columns {
 
 /// Buffers that [`Columns::gram`] keeps from one call to the next.
 #[derive(Clone, Default)]
-pub(super) struct Room {
+pub(super) struct GramBuffers {
     solved: Vec<f64>,
     sums: Vec<f64>,
 }
@@ -112,7 +112,7 @@ impl Columns {
                 .iter()
                 .flat_map(|entries| columns.iter().map(|column| value(entries, *column)))
                 .collect();
-            Local { columns, values }
+            ObservationColumns { columns, values }
         };
         let frequencies_hz: Vec<Vec<_>> = processes
             .iter()
@@ -159,23 +159,29 @@ impl Columns {
     }
 
     /// Writes the lower triangle of [T | r]ᵀN⁻¹[T | r] into `gram`.
-    pub(super) fn gram(&self, white: &White, residuals_s: &[f64], room: &mut Room, gram: &mut Mat<f64>) {
+    pub(super) fn gram(
+        &self,
+        white: &White,
+        residuals_s: &[f64],
+        buffers: &mut GramBuffers,
+        gram: &mut Mat<f64>,
+    ) {
         let (&Self { dense, timing, width, weights, .. }, last) = (self, self.len());
         gram.resize_with(last + 1, last + 1, |_, _| 0.0);
         gram.subcols_mut(0, timing).fill(0.0);
-        room.solved.clone_from(&self.rows);
-        room.sums.clear();
-        room.sums.resize(width * weights * self.spans.len(), 0.0);
+        buffers.solved.clone_from(&self.rows);
+        buffers.sums.clear();
+        buffers.sums.resize(width * weights * self.spans.len(), 0.0);
         vectorised(
             #[inline(always)]
-            || self.weigh(white, residuals_s, room, gram),
+            || self.weigh(white, residuals_s, buffers, gram),
         );
-        let solved = MatRef::from_column_major_slice(&room.solved, width, residuals_s.len());
+        let solved = MatRef::from_column_major_slice(&buffers.solved, width, residuals_s.len());
         let crossed = linalg::product(solved.subrows(0, dense + 1), self.dense().transpose());
         gram.get_mut(..dense, ..dense).copy_from(crossed.subrows(0, dense));
         gram.get_mut(last, ..dense).copy_from(crossed.row(dense));
         gram[(last, last)] = solved.row(dense).iter().zip(residuals_s).map(|(a, b)| a * b).sum();
-        let sums = MatRef::from_column_major_slice(&room.sums, width * weights, self.spans.len());
+        let sums = MatRef::from_column_major_slice(&buffers.sums, width * weights, self.spans.len());
         for waves in &self.processes {
             let crossed = linalg::product(
                 self.sines_of(waves),
@@ -205,17 +211,17 @@ impl Columns {
 
     /// Multiplies the rows by N⁻¹, sums them over each observation under each weight, and fills in the sparse columns.
     #[inline(always)]
-    fn weigh(&self, white: &White, residuals_s: &[f64], room: &mut Room, gram: &mut Mat<f64>) {
+    fn weigh(&self, white: &White, residuals_s: &[f64], buffers: &mut GramBuffers, gram: &mut Mat<f64>) {
         let (&Self { dense, width, weights, .. }, last) = (self, self.len());
         let (mut spare, mut sparse, mut crossed) = (Vec::new(), Vec::new(), vec![0.0; width]);
         for (place, (observation, local)) in white.observations.all.iter().zip(&self.locals).enumerate() {
-            let rows = &mut room.solved[width * observation.rows.start..width * observation.rows.end];
+            let rows = &mut buffers.solved[width * observation.rows.start..width * observation.rows.end];
             for (row, residual_s) in rows.chunks_exact_mut(width).zip(&residuals_s[observation.rows.clone()])
             {
                 row[dense] = *residual_s;
             }
             white.solve_within(observation, rows, &mut spare);
-            let sums = &mut room.sums[place * width * weights..][..width * weights];
+            let sums = &mut buffers.sums[place * width * weights..][..width * weights];
             for (toa, row) in observation.rows.clone().zip(rows.chunks_exact(width)) {
                 for (sum, weight) in sums.chunks_exact_mut(width).zip(&self.row(toa)[dense + 1..]) {
                     add_scaled(sum, *weight, row);

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::carry::Carried;
+use super::carry::DrawStatistics;
 use super::outliers::{self, LISTED_SIGMA, Outlier};
 use super::presence::{self, Presence};
 use super::problem::{IMPERCEPTIBLE, NEGLIGIBLE, Problem};
@@ -62,7 +62,7 @@ pub(crate) struct FittedNoise {
     pub(crate) at_medians: bool,
     /// The statistics under that.
     pub(crate) measured: Measured,
-    pub(crate) carried: Vec<Carried>,
+    pub(crate) carried: Vec<DrawStatistics>,
     pub(crate) parameters: Vec<Sampled>,
     /// Those that the priors hold.
     pub(crate) fixed: Vec<String>,
@@ -180,7 +180,7 @@ impl Job<'_> {
             (problem.parameters.prior(problem.law(0).start + 1), sorted(run.of(problem.law(0).start + 1)));
         let margin = 0.4 * (gammas[gammas.len() - 1] - gammas[0]);
         let gammas = (prior.low.max(gammas[0] - margin), prior.high.min(gammas[gammas.len() - 1] + margin));
-        let carry = |point| Carried::new(problem, point, gammas);
+        let carry = |point| DrawStatistics::new(problem, point, gammas);
         let carried: Vec<_> = run.spread(self.settings.noise_draws).into_par_iter().map(carry).collect();
         let sampled = |&(place, diagnosis): &(usize, Diagnosis)| {
             let parameter = &problem.parameters.all[place];

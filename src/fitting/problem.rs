@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::columns::{Columns, Room};
+use super::columns::{Columns, GramBuffers};
 use super::parameters::Parameters;
 use super::system::{Factor, System, Variances};
 use super::timing::Timing;
@@ -187,7 +187,7 @@ impl<'a> Problem<'a> {
     /// The Gram matrix of these residuals at `point`, with the white noise that it is under.
     pub(super) fn system(&self, point: &[f64], residuals_s: &[f64]) -> (System, White<'_>) {
         let (mut system, white) = (System::new(&self.columns), self.white(point));
-        self.columns.gram(&white, residuals_s, &mut Room::default(), &mut system.gram);
+        self.columns.gram(&white, residuals_s, &mut GramBuffers::default(), &mut system.gram);
         (system, white)
     }
 

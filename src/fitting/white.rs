@@ -163,12 +163,12 @@ impl<'a> White<'a> {
 
     /// Multiplies `rows`, one for each of an observation's TOAs, by N⁻¹.
     #[inline(always)]
-    pub(super) fn solve_within(&self, observation: &Observation, rows: &mut [f64], room: &mut Vec<f64>) {
+    pub(super) fn solve_within(&self, observation: &Observation, rows: &mut [f64], buffer: &mut Vec<f64>) {
         let (groups, width) =
             (&self.observations.groups[observation.groups.clone()], rows.len() / observation.rows.len());
-        room.clear();
-        room.resize(groups.len() * width, 0.0);
-        for (group, shared) in groups.iter().zip(room.chunks_exact_mut(width)) {
+        buffer.clear();
+        buffer.resize(groups.len() * width, 0.0);
+        for (group, shared) in groups.iter().zip(buffer.chunks_exact_mut(width)) {
             for (row, share) in rows.chunks_exact(width).zip(&self.patterns[group.places.clone()]) {
                 add_scaled(shared, *share, row);
             }
@@ -179,7 +179,7 @@ impl<'a> White<'a> {
             for value in row.iter_mut() {
                 *value *= weight;
             }
-            for (group, shared) in groups.iter().zip(room.chunks_exact(width)) {
+            for (group, shared) in groups.iter().zip(buffer.chunks_exact(width)) {
                 add_scaled(row, -self.patterns[group.places.start + place], shared);
             }
         }
@@ -200,10 +200,10 @@ impl<'a> White<'a> {
                     }
                     return;
                 }
-                let mut room = Vec::new();
+                let mut buffer = Vec::new();
                 for observation in &self.observations.all {
                     let own = &mut out[width * observation.rows.start..width * observation.rows.end];
-                    self.solve_within(observation, own, &mut room);
+                    self.solve_within(observation, own, &mut buffer);
                 }
             },
         );

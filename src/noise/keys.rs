@@ -84,7 +84,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
+pub(super) enum ProcessKey {
     Amplitude,
     Gamma,
     Components,
@@ -124,7 +124,7 @@ pub(super) enum Meaning {
     GlobalEquad,
     /// The fewest TOAs that share an ECORR.
     LeastToas,
-    Process(Kind, Part),
+    Process(Kind, ProcessKey),
     /// Of the delay with this name.
     Delay(Form, Name, Feature),
     WindDensity,
@@ -155,14 +155,14 @@ impl Meaning {
             Self::White(_, White::Efac) => 1e-3..=1e3,
             Self::White(..) | Self::GlobalEquad => -100.0..=-1.0,
             Self::LeastToas => 1.0..=1e3,
-            Self::Process(Kind::SolarWind, Part::Amplitude) => -100.0..=2.0,
-            Self::Process(_, Part::Amplitude) => -100.0..=-5.0,
-            Self::Process(_, Part::Gamma) => -15.0..=15.0,
-            Self::Process(_, Part::Components) => 0.0..=limits::COMPONENTS as f64,
-            Self::Process(_, Part::FirstComponent) => 1.0..=limits::COMPONENTS as f64,
-            Self::Process(_, Part::Index) | Self::Delay(.., Feature::Index) => -20.0..=20.0,
-            Self::Process(_, Part::Span) => 1.0..=1e12,
-            Self::Process(_, Part::Top) => 1e-12..=1.0,
+            Self::Process(Kind::SolarWind, ProcessKey::Amplitude) => -100.0..=2.0,
+            Self::Process(_, ProcessKey::Amplitude) => -100.0..=-5.0,
+            Self::Process(_, ProcessKey::Gamma) => -15.0..=15.0,
+            Self::Process(_, ProcessKey::Components) => 0.0..=limits::COMPONENTS as f64,
+            Self::Process(_, ProcessKey::FirstComponent) => 1.0..=limits::COMPONENTS as f64,
+            Self::Process(_, ProcessKey::Index) | Self::Delay(.., Feature::Index) => -20.0..=20.0,
+            Self::Process(_, ProcessKey::Span) => 1.0..=1e12,
+            Self::Process(_, ProcessKey::Top) => 1e-12..=1.0,
             Self::Delay(.., Feature::Amplitude) => -100.0..=0.0,
             Self::Delay(.., Feature::Sign) => -1.0..=1.0,
             // MeerKAT's Gaussian events have their dates and widths in seconds.
@@ -172,7 +172,7 @@ impl Meaning {
             Self::Delay(.., Feature::Length) => 1e-5..=1e11,
             Self::Delay(.., Feature::Phase) => -1e2..=1e2,
             Self::WindDensity => -1e3..=1e3,
-            Self::Process(_, Part::Logarithmic | Part::EnterpriseUnits)
+            Self::Process(_, ProcessKey::Logarithmic | ProcessKey::EnterpriseUnits)
             | Self::Averaged
             | Self::Whole
             | Self::Conventions(_) => 0.0..=1.0,
@@ -180,7 +180,10 @@ impl Meaning {
     }
 
     pub(super) fn is_count(&self) -> bool {
-        matches!(self, Self::Process(_, Part::Components | Part::FirstComponent) | Self::LeastToas)
+        matches!(
+            self,
+            Self::Process(_, ProcessKey::Components | ProcessKey::FirstComponent) | Self::LeastToas
+        )
     }
 
     /// The backend, if this is an EQUAD.
@@ -229,16 +232,16 @@ fn after<'a>(text: &'a str, first: &str) -> Option<&'a str> {
 
 fn process(rest: &str) -> Option<Meaning> {
     let parts = [
-        ("log10_a", Part::Amplitude),
-        ("gamma", Part::Gamma),
-        ("components", Part::Components),
-        ("idx", Part::Index),
-        ("alpha", Part::Index),
-        ("first_component", Part::FirstComponent),
-        ("span_s", Part::Span),
-        ("fmax_hz", Part::Top),
-        ("logf", Part::Logarithmic),
-        ("enterprise_units", Part::EnterpriseUnits),
+        ("log10_a", ProcessKey::Amplitude),
+        ("gamma", ProcessKey::Gamma),
+        ("components", ProcessKey::Components),
+        ("idx", ProcessKey::Index),
+        ("alpha", ProcessKey::Index),
+        ("first_component", ProcessKey::FirstComponent),
+        ("span_s", ProcessKey::Span),
+        ("fmax_hz", ProcessKey::Top),
+        ("logf", ProcessKey::Logarithmic),
+        ("enterprise_units", ProcessKey::EnterpriseUnits),
     ];
     let (spelled, part) = parts.into_iter().find_map(|(last, part)| Some((before(rest, last)?, part)))?;
     let stem = &*spelled.to_ascii_lowercase();
@@ -249,7 +252,7 @@ fn process(rest: &str) -> Option<Meaning> {
         Kind::Scattering(4000)
     } else if let Some(index) = after(stem, "cn").and_then(|rest| before(rest, "gp")?.parse::<f64>().ok()) {
         Kind::Scattering((index.abs() <= 20.0).then(|| (1e3 * index).round() as i32)?)
-    } else if part == Part::Index {
+    } else if part == ProcessKey::Index {
         return None;
     } else if RED.contains(&stem) {
         Kind::Red

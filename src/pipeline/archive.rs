@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::design_rows::{self, Carrier};
+use super::design_rows::{self, ToaWithRow};
 use super::feed::Feed;
 use super::files::OTHER_INPUTS;
 use super::timing_models::{self, Choices, Fit};
-use super::{EventFile, Files, InputFile, Inputs, Memo, Models, Quiet, Run, Sink, Stated};
+use super::{EventFile, Files, FirstPositions, InputFile, Inputs, Memo, Models, Quiet, Run, Sink};
 use crate::formats::{self, Receiver, Understood, Wanted};
 use crate::name::telescope_suffix;
 use crate::noise::{DatasetNoise, NoiseBook, NoiseModel};
@@ -37,13 +37,13 @@ pub(crate) struct Archive {
     changes: Vec<Event>,
     pub(crate) run: Run,
     /// By epoch, what the step watch found before the residuals were changed.
-    watched: Option<Watched>,
+    findings: Option<StepFindings>,
 }
 
 #[derive(Clone, Debug, Default)]
-struct Watched(BTreeMap<i64, Findings>);
+struct StepFindings(BTreeMap<i64, Findings>);
 
-impl Sink for Watched {
+impl Sink for StepFindings {
     fn record(&mut self, record: Record) -> Result<()> {
         if let Record::Epoch(mut epoch) = record {
             self.0.insert(epoch.epoch, epoch.swap_findings(Findings::default()));
@@ -186,7 +186,7 @@ impl Archive {
         loaded: Vec<Result<Loaded>>,
         settings: &Settings,
     ) -> Result<Self> {
-        let mut stated = Stated::default();
+        let mut stated = FirstPositions::default();
         for ((contents, _), file) in loaded.iter().flatten() {
             stated.file.clone_from(&file.path);
             contents.events.iter().for_each(|(event, _)| stated.note(event));
@@ -197,7 +197,7 @@ impl Archive {
         let mut feed =
             Feed::new(models.processor(settings, Pace::Gathered)?, &mut quiet, inputs.reading.skip_bad);
         let (mut read, mut changes, mut fits) = (Vec::new(), Vec::new(), BTreeMap::<Name, Vec<Fit>>::new());
-        let mut carriers = BTreeMap::<Name, Vec<Carrier>>::new();
+        let mut with_rows = BTreeMap::<Name, Vec<ToaWithRow>>::new();
         for outcome in loaded {
             let ((contents, understood), file) = outcome?;
             let mut file = InputFile { understood, ..file };
@@ -206,17 +206,17 @@ impl Archive {
             feed.noise(contents.noise)?;
             let (mut toas, name) = (Vec::new(), Name::from(&*file.path));
             for (event, line) in contents.events {
-                let mut carrier = None;
+                let mut with_row = None;
                 match &event {
-                    Event::Toa(toa) if toa.design.is_some() => carrier = Some(toa.clone()),
+                    Event::Toa(toa) if toa.design.is_some() => with_row = Some(toa.clone()),
                     Event::Toa(toa) if file.understood.design.is_some() => toas.push(toa.clone()),
                     Event::Toa(_) | Event::Retract(_) => {}
                     _ => changes.push(event.clone()),
                 }
                 feed.event(event, line).map_err(|error| error.at_line(line).in_file(&file.path))?;
-                if let Some(toa) = carrier {
+                if let Some(toa) = with_row {
                     let key = feed.processor.registry.key(&toa.pulsar)?;
-                    carriers.entry(key).or_default().push(Carrier { toa, file: name.clone(), line });
+                    with_rows.entry(key).or_default().push(ToaWithRow { toa, file: name.clone(), line });
                 }
             }
             if let Some((design, first)) = file.understood.design.take().zip(toas.first()) {
@@ -230,8 +230,8 @@ impl Archive {
         }
 
         let gathered = feed.processor.finish_series().map_err(|error| feed.locate(error))?;
-        for (key, carriers) in &mut carriers {
-            carriers.retain(|carrier| !feed.processor.is_retracted(key, &carrier.toa));
+        for (key, with_rows) in &mut with_rows {
+            with_rows.retain(|with_row| !feed.processor.is_retracted(key, &with_row.toa));
         }
         let needs_hints = inputs.timing.timing_model == TimingModel::Inferred
             || gathered.iter().any(|(key, _)| !fits.contains_key(key))
@@ -247,16 +247,16 @@ impl Archive {
                 position,
                 toas,
                 noise,
-                (fits.remove(&key).unwrap_or_default(), carriers.remove(&key).unwrap_or_default()),
+                (fits.remove(&key).unwrap_or_default(), with_rows.remove(&key).unwrap_or_default()),
                 hints.get(&key),
             ));
             placed.extend((atlas.find(&key) == Some(position)).then_some(key));
         }
         pulsars.sort_by(|a, b| a.0.cmp(&b.0));
         let designed =
-            pulsars.into_par_iter().map(|(name, position, mut toas, noise, (mut fits, carriers), hints)| {
-                fits.extend(design_rows::fits(&carriers, &toas)?);
-                drop(carriers);
+            pulsars.into_par_iter().map(|(name, position, mut toas, noise, (mut fits, with_rows), hints)| {
+                fits.extend(design_rows::fits(&with_rows, &toas)?);
+                drop(with_rows);
                 let mut rowless = Vec::new();
                 let (design, choices) =
                     timing_models::design(fits, (&mut toas, &mut rowless), hints, &inputs.timing)?;
@@ -287,16 +287,16 @@ impl Archive {
             memo: None,
             changes,
             run,
-            watched: None,
+            findings: None,
         })
     }
 
     /// Looks for steps in the series as they now stand. Later replays give these, whatever is subtracted meanwhile.
     pub(super) fn watch(&mut self, settings: &Settings) -> Result<()> {
         if !settings.no_steps {
-            let mut watched = Watched::default();
-            self.replay(settings, &mut watched)?;
-            self.watched = Some(watched);
+            let mut findings = StepFindings::default();
+            self.replay(settings, &mut findings)?;
+            self.findings = Some(findings);
         }
         Ok(())
     }
@@ -305,7 +305,7 @@ impl Archive {
     pub(crate) fn replay(&self, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
         let registry = &self.run.registry;
         let processor = Processor::with_models(
-            Settings { no_steps: settings.no_steps || self.watched.is_some(), ..settings.clone() },
+            Settings { no_steps: settings.no_steps || self.findings.is_some(), ..settings.clone() },
             registry.atlas.catalogue.clone(),
             registry.noise.clone(),
         )?;
@@ -315,8 +315,8 @@ impl Archive {
         let toas = toas.cloned().map(Event::Toa);
         self.changes.iter().cloned().chain(toas).try_for_each(|event| processor.push(event))?;
         processor.finish_into(|mut record| {
-            if let (Record::Epoch(epoch), Some(watched)) = (&mut record, &self.watched) {
-                epoch.swap_findings(watched.0.get(&epoch.epoch).cloned().unwrap_or_default());
+            if let (Record::Epoch(epoch), Some(findings)) = (&mut record, &self.findings) {
+                epoch.swap_findings(findings.0.get(&epoch.epoch).cloned().unwrap_or_default());
             }
             sink.record(record)
         })

@@ -10,13 +10,13 @@ use crate::{Error, Name, Result};
 
 /// The first position that each file's TOAs give each name.
 #[derive(Default)]
-pub(crate) struct Stated {
+pub(crate) struct FirstPositions {
     /// The file being read.
     pub(super) file: String,
     places: BTreeMap<Name, BTreeMap<String, Direction>>,
 }
 
-impl Stated {
+impl FirstPositions {
     /// What can be read of `files`. Their faults are for the run itself to report.
     pub(crate) fn read(files: &Files, inputs: &Inputs) -> Self {
         let mut stated = Self::default();
@@ -63,7 +63,7 @@ impl Stated {
     }
 }
 
-impl Receiver for Stated {
+impl Receiver for FirstPositions {
     fn event(&mut self, event: Event, _line: u64) -> Result<()> {
         self.note(&event);
         Ok(())

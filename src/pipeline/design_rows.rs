@@ -10,32 +10,32 @@ use crate::timing::{Design, Toa};
 use crate::{Error, Name, Result, limits};
 
 /// A TOA that came with a row, and where.
-pub(super) struct Carrier {
+pub(super) struct ToaWithRow {
     pub(super) toa: Toa,
     pub(super) file: Name,
     pub(super) line: u64,
 }
 
 /// The timing models of `toas`, from those of their copies that have rows and that no retraction withdraws.
-pub(super) fn fits(carriers: &[Carrier], toas: &[Toa]) -> Result<Vec<Fit>> {
+pub(super) fn fits(with_rows: &[ToaWithRow], toas: &[Toa]) -> Result<Vec<Fit>> {
     // Of the copies of one TOA, that under the plain name counts, and then that of the highest version.
-    let mut ranked: Vec<_> = (carriers.iter())
-        .filter_map(|carrier| {
-            let toa = &carrier.toa;
+    let mut ranked: Vec<_> = (with_rows.iter())
+        .filter_map(|with_row| {
+            let toa = &with_row.toa;
             let row = toas.binary_search_by(|kept| kept.content_order(toa)).ok()?;
             let stands = toa.id.is_none() || toa.version == toas[row].version;
-            stands.then(|| ((row, is_suffixed(&toa.pulsar), std::cmp::Reverse(toa.version)), carrier))
+            stands.then(|| ((row, is_suffixed(&toa.pulsar), std::cmp::Reverse(toa.version)), with_row))
         })
         .collect();
     ranked.sort_by_key(|(rank, _)| *rank);
-    for [(rank, known), (next, Carrier { toa, file, line })] in ranked.array_windows() {
+    for [(rank, known), (next, ToaWithRow { toa, file, line })] in ranked.array_windows() {
         if rank == next {
             toa.check_same_row(&known.toa).map_err(|error| error.at_line(*line).in_file(file))?;
         }
     }
     ranked.dedup_by_key(|((row, ..), _)| *row);
     let mut models: BTreeMap<_, Vec<(usize, &Toa)>> = BTreeMap::new();
-    for ((row, ..), Carrier { toa, .. }) in ranked {
+    for ((row, ..), ToaWithRow { toa, .. }) in ranked {
         models.entry((&toa.dataset, &toa.fit)).or_default().push((row, toa));
     }
     check_size(&toas[0].pulsar, models.values())?;

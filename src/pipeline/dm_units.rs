@@ -15,13 +15,13 @@ const DECISIVE: f64 = 10.0;
 
 /// What one file's DM noise gains in TempoNest's units, for each of its pulsars.
 #[derive(Default)]
-struct Evidence {
+struct UnitsGains {
     gains: Vec<(Name, f64)>,
     /// Those of its conventions.
     usual: DmUnits,
 }
 
-impl Evidence {
+impl UnitsGains {
     fn gain(&self) -> f64 {
         self.gains.iter().map(|(_, gain)| gain).sum()
     }
@@ -44,7 +44,7 @@ impl Archive {
                 _ => None,
             })
         };
-        let mut files: BTreeMap<Name, Evidence> = BTreeMap::new();
+        let mut files: BTreeMap<Name, UnitsGains> = BTreeMap::new();
         for (pulsar, series) in self.series.iter().enumerate() {
             for (_, origin, units, gain) in doubts(pulsar) {
                 let file = files.entry(origin.clone()).or_default();
@@ -55,7 +55,7 @@ impl Archive {
         }
         // One pulsar's file that cannot tell follows the others in its folder.
         let folder = |file: &Name| Path::new(file.as_str()).parent().map(Path::to_owned);
-        let choose = |(name, file): (&Name, &Evidence)| {
+        let choose = |(name, file): (&Name, &UnitsGains)| {
             let beside = files.iter().filter(|(other, them)| {
                 file.gains.len() == 1 && them.gains.len() == 1 && folder(other) == folder(name)
             });
@@ -79,9 +79,9 @@ impl Archive {
 }
 
 impl Run {
-    fn tell_of_dm_units(&mut self, files: &BTreeMap<Name, Evidence>, chosen: &BTreeMap<Name, DmUnits>) {
+    fn tell_of_dm_units(&mut self, files: &BTreeMap<Name, UnitsGains>, chosen: &BTreeMap<Name, DmUnits>) {
         self.warnings.retain(|warning| warning != STREAM_DM_UNITS);
-        self.dm_gain = Some(files.values().map(Evidence::gain).sum());
+        self.dm_gain = Some(files.values().map(UnitsGains::gain).sum());
         let mut against = Vec::new();
         for units in chosen.values().collect::<BTreeSet<_>>() {
             let own: Vec<_> = files.iter().filter(|(name, _)| chosen[*name] == *units).collect();

@@ -46,7 +46,7 @@ impl EventFile {
         &self,
         read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
     ) -> Result<(T, InputFile)> {
-        InputFile::read_watched((&self.path, &self.name), "events", &Default::default(), |_| {}, read)
+        InputFile::read_with_progress((&self.path, &self.name), "events", &Default::default(), |_| {}, read)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::formats::Understood;
 use crate::formats::events::events_out;
 use crate::formats::files::guard;
 use crate::formats::files::hash::Hasher;
-use crate::formats::files::input::Watched;
+use crate::formats::files::input::TeeReader;
 #[cfg(feature = "live")]
 use crate::store::{Stored, is_store};
 use crate::{Error, Result};
@@ -40,11 +40,11 @@ impl InputFile {
         role: &'static str,
         read: impl FnOnce(&mut dyn Read, &str) -> Result<T>,
     ) -> Result<(T, Self)> {
-        Self::read_watched((path, &Self::name(path)), role, &Hasher::default(), |_| {}, read)
+        Self::read_with_progress((path, &Self::name(path)), role, &Hasher::default(), |_| {}, read)
     }
 
     /// As `read`, with a hasher that another thread may advance. `progress` is told each chunk's size.
-    pub(super) fn read_watched<T>(
+    pub(super) fn read_with_progress<T>(
         (path, name): (&Path, &str),
         role: &'static str,
         hasher: &Hasher,
@@ -59,14 +59,14 @@ impl InputFile {
             Box::new(if role == "events" { open_events(path)? } else { open(path)? })
         };
         let mut bytes = 0;
-        let mut watched = Watched::new(source, |chunk: &[u8]| {
+        let mut tee = TeeReader::new(source, |chunk: &[u8]| {
             hasher.update(chunk);
             bytes += chunk.len() as u64;
             progress(chunk.len() as u64);
             Ok(())
         });
-        let value = read(&mut watched, &name)?;
-        drop(watched);
+        let value = read(&mut tee, &name)?;
+        drop(tee);
         Ok((
             value,
             Self { path: name, role, bytes, sha256: hasher.finish(), understood: Understood::default() },

@@ -27,7 +27,7 @@ mod timing_models;
 mod warnings;
 
 pub(crate) use archive::{Archive, Held, Log};
-pub(crate) use b1950::Stated;
+pub(crate) use b1950::FirstPositions;
 pub(crate) use feed::{Quiet, Sink};
 pub(crate) use files::{EventFile, Files};
 pub(crate) use input_file::InputFile;

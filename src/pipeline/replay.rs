@@ -3,7 +3,7 @@
 use super::feed::Feed;
 use super::files::is_stdin;
 use super::relay::relay;
-use super::{Archive, EventFile, Files, InputFile, Inputs, Models, Run, Sink, Stated};
+use super::{Archive, EventFile, Files, FirstPositions, InputFile, Inputs, Models, Run, Sink};
 use crate::formats::files::hash::Hasher;
 use crate::formats::files::scratch::Scratch;
 use crate::formats::{self, Receiver, Understood};
@@ -84,7 +84,10 @@ pub(crate) fn replay_into(
         },
     };
     match outcome {
-        Err(error) if error.field() == Some("ra_deg") && Stated::read(&files, inputs).settle(&mut models) => {
+        Err(error)
+            if error.field() == Some("ra_deg")
+                && FirstPositions::read(&files, inputs).settle(&mut models) =>
+        {
             sink.restart()?;
             attempt(Pace::Gathered, &models, sink)
         }
@@ -99,7 +102,7 @@ fn read_file(
     progress: impl FnMut(u64),
     receiver: &mut dyn Receiver,
 ) -> Result<(Understood, InputFile)> {
-    InputFile::read_watched((&file.path, &file.name), "events", hasher, progress, |bytes, name| {
+    InputFile::read_with_progress((&file.path, &file.name), "events", hasher, progress, |bytes, name| {
         formats::read(bytes, name, &inputs.reading, receiver)
     })
 }

@@ -19,7 +19,7 @@ pub(super) const STREAM_DM_UNITS: &str = "DM noise is taken to be in enterprise'
 pub(super) const NO_WHITE_NOISE: &str = "no white noise is given, so TOA errors are used as they stand, for";
 
 /// `text` and the distinct `items`, unless there are none.
-fn listing(text: &str, items: impl Iterator<Item = impl ToString>) -> Option<String> {
+pub(super) fn listing(text: &str, items: impl Iterator<Item = impl ToString>) -> Option<String> {
     let items: BTreeSet<_> = items.map(|item| item.to_string()).collect();
     (!items.is_empty()).then(|| format!("{text}: {}", some_of(items)))
 }

@@ -90,12 +90,12 @@ fn values(array: &Array, probes: &[Probe], objective: Objective) -> Result<Vec<O
         return Ok(vec![None; probes.len()]);
     }
     // A singular K has no factor to update, but one more pulsar may make it regular.
-    let afresh = |probe: &Probe| {
+    let from_scratch = |probe: &Probe| {
         let mut sky = array.sky();
         sky.push((probe.position, probe.weight));
         Ok(objective.of(&Score::of(&sky, &array.harmonics)?))
     };
-    probes.par_iter().map(afresh).collect()
+    probes.par_iter().map(from_scratch).collect()
 }
 
 /// The place of the first of the highest merits.

@@ -19,7 +19,7 @@ use crate::steps::{Outlier, Step};
 use crate::stream::{ArrayRecord, EpochRecord, Event, Pace, Processor, Record};
 use crate::{Error, Result};
 
-struct Gathered {
+struct RecordColumns {
     harmonics: Harmonics,
     epochs: Columns,
     array: Columns,
@@ -30,7 +30,7 @@ struct Gathered {
     lines: Option<Vec<u8>>,
 }
 
-impl Gathered {
+impl RecordColumns {
     fn new(harmonics: Harmonics, records: bool) -> Self {
         Self {
             harmonics,
@@ -44,7 +44,7 @@ impl Gathered {
     }
 }
 
-impl Sink for Gathered {
+impl Sink for RecordColumns {
     fn record(&mut self, record: Record) -> Result<()> {
         self.lines.as_mut().map(|lines| write_json_line(lines, &record)).transpose()?;
         let Record::Epoch(epoch) = &record else {
@@ -73,7 +73,7 @@ pub(super) fn replay<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (gathered, run, fitted) = across_cores(py, || {
         let (inputs, held, settings) = request.parts()?;
-        let mut gathered = Gathered::new(settings.check()?.harmonics, records);
+        let mut gathered = RecordColumns::new(settings.check()?.harmonics, records);
         let (run, fitted) = match refit {
             Some((null_frequencies, null_scale_us)) => {
                 let mut archive = Archive::with_noise(&inputs, held, &settings)?;

@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 use super::Recipe;
 use super::bands::Bands;
 use super::observatories::Observatories;
-use super::random::{Part, generator};
+use super::random::{RandomStream, generator};
 use super::signals::{self, Waves};
 use crate::coupling::LIGHT_SPEED_M_S;
 use crate::noise::PowerLaw;
@@ -98,17 +98,18 @@ impl Simulation {
         };
         let directions: Vec<_> = sky.iter().map(|(_, position)| *position).collect();
         let root = recipe.gwb_log10_a.map(|_| signals::hellings_downs_root(&directions)).transpose()?;
-        let red = draw(recipe.red_log10_a, recipe.red_gamma, None, Part::Red);
-        let background = draw(recipe.gwb_log10_a, recipe.gwb_gamma, root.as_ref(), Part::Background);
+        let red = draw(recipe.red_log10_a, recipe.red_gamma, None, RandomStream::Red);
+        let background = draw(recipe.gwb_log10_a, recipe.gwb_gamma, root.as_ref(), RandomStream::Background);
 
         let red_clock =
-            draw(recipe.clock_log10_a, recipe.clock_gamma.unwrap_or(3.0), None, Part::Clock).swap_remove(0);
-        let mut rng = generator(recipe.seed, Part::Planets);
+            draw(recipe.clock_log10_a, recipe.clock_gamma.unwrap_or(3.0), None, RandomStream::Clock)
+                .swap_remove(0);
+        let mut rng = generator(recipe.seed, RandomStream::Planets);
         let planets = recipe
             .planets_scale
             .map(|scale| [(); TEMPLATES].map(|()| scale * rng.sample::<f64, _>(StandardNormal)));
 
-        let mut rng = generator(recipe.seed, Part::Roster);
+        let mut rng = generator(recipe.seed, RandomStream::Roster);
         let mut simulation = Self {
             recipe: recipe.clone(),
             start: Mjd::from_days(recipe.start_mjd)?,
@@ -225,7 +226,8 @@ impl Simulation {
 
     /// The events, each TOA with the parts of its residual.
     pub fn events_with_truth(&self) -> impl Iterator<Item = (Event, Option<Truth>)> + '_ {
-        let [mut rng, mut of_bands] = [Part::Toas, Part::Bands].map(|part| generator(self.recipe.seed, part));
+        let [mut rng, mut of_bands] =
+            [RandomStream::Toas, RandomStream::Bands].map(|part| generator(self.recipe.seed, part));
         let (span_days, cadence) = (self.recipe.years * YEAR_DAYS, self.recipe.cadence_days);
         let end = self.after(span_days);
         (0..=(span_days / cadence) as u64).flat_map(move |interval| {

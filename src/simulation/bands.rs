@@ -3,7 +3,7 @@
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
-use super::random::{Part, generator};
+use super::random::{RandomStream, generator};
 use super::signals::{self, Waves};
 use super::{Recipe, SimulatedPulsar, Truth};
 use crate::noise::{PowerLaw, Shape, dispersion};
@@ -28,9 +28,10 @@ fn dm_law(recipe: &Recipe) -> Option<PowerLaw> {
 impl Bands {
     pub(super) fn new(recipe: &Recipe, pulsars: &[SimulatedPulsar]) -> Self {
         let shape = (pulsars.len(), recipe.components, recipe.years * YEAR_S);
-        let dispersion = dm_law(recipe)
-            .map(|law| signals::draw(law, shape, None, &mut generator(recipe.seed, Part::Dispersion)));
-        let mut rng = generator(recipe.seed, Part::Dips);
+        let dispersion = dm_law(recipe).map(|law| {
+            signals::draw(law, shape, None, &mut generator(recipe.seed, RandomStream::Dispersion))
+        });
+        let mut rng = generator(recipe.seed, RandomStream::Dips);
         let dip = |pulsar: &SimulatedPulsar| {
             let last =
                 pulsar.leaves.map_or(recipe.start_mjd + recipe.years * YEAR_DAYS, |leaves| leaves.days());

@@ -3,9 +3,9 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-/// Each part has a stream of random numbers to itself, so adding a signal changes nothing else.
+/// Each ingredient of a simulation has a stream of random numbers to itself, so adding a signal changes nothing else.
 #[derive(Clone, Copy)]
-pub(super) enum Part {
+pub(super) enum RandomStream {
     Sky,
     Roster,
     Red,
@@ -19,7 +19,7 @@ pub(super) enum Part {
     Bands,
 }
 
-pub(super) fn generator(seed: u64, part: Part) -> ChaCha8Rng {
+pub(super) fn generator(seed: u64, part: RandomStream) -> ChaCha8Rng {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     rng.set_stream(part as u64);
     rng

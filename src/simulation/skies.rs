@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_distr::UnitSphere;
 use serde::Serialize;
 
-use super::random::{Part, generator};
+use super::random::{RandomStream, generator};
 use crate::sky::{Direction, harmonics};
 
 const GALAXY_LMAX: usize = 10;
@@ -55,8 +55,8 @@ impl Sky {
 
     /// `count` independent directions. A larger count with the same seed starts with the same ones.
     pub fn draw(self, count: usize, seed: u64) -> Vec<Direction> {
-        let (mut acceptance, ceiling) = (generator(seed, Part::Acceptance), galaxy_ceiling());
-        (generator(seed, Part::Sky).sample_iter(UnitSphere))
+        let (mut acceptance, ceiling) = (generator(seed, RandomStream::Acceptance), galaxy_ceiling());
+        (generator(seed, RandomStream::Sky).sample_iter(UnitSphere))
             .filter_map(|vector| Direction::from_ecliptic_vector(vector).ok())
             .filter(|&place| self.is_uniform() || ceiling * acceptance.random::<f64>() < self.density(place))
             .take(count)

@@ -5,7 +5,7 @@ use std::ops::Add;
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::joint::{Joint, Member};
+use super::joint::{Joint, WhitenedPulsar};
 use super::{BINARY_GAMMA, ChiSquared, Modes, Reduction, Statistics, linalg};
 use crate::noise::PowerLaw;
 use crate::{Name, Result};
@@ -146,7 +146,7 @@ fn parts(
         value: data[rows.clone()].iter().map(|left| left * left).sum(),
         freedom: rows.len() as f64 - q.get(rows, ..).squared_norm_l2(),
     };
-    let halves = members.iter().zip(strong).map(|(Member { rows, .. }, strong)| {
+    let halves = members.iter().zip(strong).map(|(WhitenedPulsar { rows, .. }, strong)| {
         (part(rows.start..rows.start + strong), part(rows.start + strong..rows.end))
     });
     Ok(halves.unzip())

@@ -15,7 +15,7 @@ use crate::{Error, ErrorKind, Result};
 const MOST_ENTRIES: usize = 1 << 28;
 
 /// One pulsar's statistics, whitened for Φ.
-pub(super) struct Member {
+pub(super) struct WhitenedPulsar {
     /// W⁻¹ = chol(I + RΦRᵀ).
     pub(super) lower: Mat<f64>,
     /// WR.
@@ -28,7 +28,7 @@ pub(super) struct Member {
 
 /// The rows [y ⊗ WR] of every pulsar, and under them those of the nuisance's prior.
 pub(super) struct Joint {
-    pub(super) members: Vec<Member>,
+    pub(super) members: Vec<WhitenedPulsar>,
     /// Wx, and zeros on the prior's rows.
     pub(super) data: Vec<f64>,
     /// The QR of the nuisance columns, whose rank is full.
@@ -63,7 +63,7 @@ impl Joint {
         for (pulsar, outcome) in pulsars.iter().zip(whitened) {
             let (lower, r, x) = outcome?;
             let rows = data.len()..data.len() + x.len();
-            members.push(Member { lower, r, rows, y: harmonics.at(pulsar.position) });
+            members.push(WhitenedPulsar { lower, r, rows, y: harmonics.at(pulsar.position) });
             data.extend(x);
         }
         let (prior, columns) = (data.len(), nulled * 2 * pairs);
@@ -83,10 +83,10 @@ impl Joint {
 ///
 /// `pattern` is given a pulsar's number, the pulsar, and the pattern's number.
 pub(super) fn kronecker(
-    members: &[Member],
+    members: &[WhitenedPulsar],
     rows: usize,
     (patterns, pairs): (usize, usize),
-    pattern: impl Fn(usize, &Member, usize) -> f64,
+    pattern: impl Fn(usize, &WhitenedPulsar, usize) -> f64,
 ) -> Result<Mat<f64>> {
     let width = 2 * pairs;
     if rows.saturating_mul(patterns * width) > MOST_ENTRIES {

@@ -17,14 +17,14 @@ const TWO_BANDS: f64 = 1.5;
 
 /// A step that has been found. The cells that it touches, after its epoch, get an offset of their own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Allowance {
+pub(super) struct StepOffset {
     pub(super) epoch: i64,
     pub(super) cause: Cause,
     /// The one pulsar in which a source or a backend was seen to step.
     pub(super) pulsar: Option<Name>,
 }
 
-impl Allowance {
+impl StepOffset {
     pub(super) fn weight(&self, pulsar: &Name, cell: &Cell) -> f64 {
         if self.pulsar.as_ref().is_none_or(|only| only == pulsar) {
             self.cause.weight(pulsar, cell)
@@ -56,7 +56,7 @@ impl Forecast {
         (pulsar, direction): (&Name, [f64; 3]),
         cells: &[(usize, &Cell)],
         earlier: usize,
-        allowances: &[Allowance],
+        allowances: &[StepOffset],
     ) -> Option<Self> {
         let steps: Vec<Vec<f64>> = (allowances.iter())
             .map(|step| {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::Cell;
 use super::evidence::{Evidence, Fit, direction, significance};
-use super::forecast::{Allowance, Forecast};
+use super::forecast::{Forecast, StepOffset};
 use super::history::{History, Trend};
 use super::{Cause, Findings, Outlier, Step};
 use crate::Name;
@@ -54,7 +54,7 @@ pub(super) struct Verdict {
     pub(super) findings: Findings,
     pub(super) doubts: Vec<Doubt>,
     /// With the MJD after which each step began.
-    pub(super) allowances: Vec<(Allowance, f64)>,
+    pub(super) allowances: Vec<(StepOffset, f64)>,
     /// The slice of each outlier.
     pub(super) discarded: Vec<(Name, Cell)>,
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cell::{Cell, Slice};
-use super::forecast::{Allowance, Forecast};
+use super::forecast::{Forecast, StepOffset};
 use super::spectra::{Law, Spectra};
 use crate::Name;
 use crate::limits::{STEP_CELLS, STEP_EPOCHS};
@@ -90,7 +90,7 @@ impl Track {
     pub(super) fn forecast_cells(
         &mut self,
         (pulsar, epoch, span_s): (&Name, i64, f64),
-        allowances: &[Allowance],
+        allowances: &[StepOffset],
         in_doubt: impl Fn(&Cell) -> bool,
     ) -> Option<Forecast> {
         self.complete(span_s);
@@ -104,7 +104,7 @@ impl Track {
     pub(super) fn forecast_slices(
         &mut self,
         (pulsar, epoch, span_s): (&Name, i64, f64),
-        allowances: &[Allowance],
+        allowances: &[StepOffset],
     ) -> Option<Forecast> {
         let spectra = self.complete(span_s).clone();
         let earlier = self.cells.partition_point(|cell| cell.epoch < epoch || cell.slices.is_empty());

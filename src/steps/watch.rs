@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::{Cell, Filed, cells};
 use super::evidence::{Evidence, significance};
-use super::forecast::{Allowance, Forecast};
+use super::forecast::{Forecast, StepOffset};
 use super::history::History;
 use super::inquiry::{Doubt, Inquiry, Scene, Verdict};
 use super::spectra::Law;
@@ -46,7 +46,7 @@ pub(crate) struct Sighting<'a> {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Watch {
     tracks: BTreeMap<Name, Track>,
-    allowances: Vec<Allowance>,
+    allowances: Vec<StepOffset>,
     doubts: Vec<Doubt>,
     history: History,
     agreement: Agreement,

@@ -39,6 +39,15 @@ def test_replay_and_processor_name_the_source_of_a_backend(events):
     assert [step["step_s"] for step in found] == steps["step_s"]
 
 
+def test_backends_select_as_a_filtered_table_does(events):
+    kept = {name: column[events["backend"] == "GUPPI"] for name, column in events.items()}
+    expected = ptamodes.replay(kept)
+    for backends in ("GU*", ["GUPPI"]):
+        np.testing.assert_array_equal(ptamodes.replay(events, backends=backends)["toas"], expected["toas"])
+    with pytest.raises(ptamodes.Error, match="GUPPI, PUPPI"):
+        ptamodes.replay(events, backends="GASP")
+
+
 def test_watch_can_be_left_out(events):
     run = ptamodes.replay(events, no_steps=True)
     assert run.steps is None

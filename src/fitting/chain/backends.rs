@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use rand::RngExt;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::StandardNormal;
 
 use super::Chain;
-use super::proposer::{Proposer, swapped};
+use super::proposer::{Proposer, accepts, swapped};
 use crate::fitting::problem::Problem;
 use crate::fitting::vectors::{dot, log_product, vectorised};
 use crate::fitting::white::{Group, Observation, White};
@@ -203,7 +203,7 @@ impl Chain<'_> {
         else {
             return;
         };
-        if value(&moved) - value(&self.point) + ratio > -self.rng.sample::<f64, _>(Exp1) {
+        if accepts(&mut self.rng, value(&moved) - value(&self.point) + ratio) {
             value(&moved);
             self.point = moved;
         }
@@ -243,11 +243,15 @@ impl Chain<'_> {
                     &self.point,
                     &[(first + 1, ecorr.place, 0.1 * self.rng.sample::<f64, _>(StandardNormal))],
                 ),
-                turn => ecorr.proposer.propose(&mut self.rng, &self.point, ecorr.proposer.is_fresh(turn - 1)),
+                turn => ecorr.proposer.propose(
+                    &mut self.rng,
+                    &self.point,
+                    ecorr.proposer.is_independent(turn - 1),
+                ),
             };
             let Some((moved, ratio)) = proposed else { continue };
             let there = value(&moved);
-            if there - here + ratio > -self.rng.sample::<f64, _>(Exp1) {
+            if accepts(&mut self.rng, there - here + ratio) {
                 (self.point, here) = (moved, there);
             }
         }

@@ -1,11 +1,9 @@
 //! Dips and the mean solar wind, with every coefficient integrated out.
 
 use faer::Mat;
-use rand::RngExt;
-use rand_distr::Exp1;
 
 use super::Chain;
-use super::proposer::Proposer;
+use super::proposer::{Proposer, accepts};
 use crate::fitting::problem::Solved;
 use crate::fitting::vectors::add_scaled;
 use crate::noise::{Delay, Effect};
@@ -52,7 +50,7 @@ impl Chain<'_> {
         here.projection += size(self.point[first]) * here.information;
         for step in 0..STEPS {
             let Some((mut moved, ratio)) =
-                proposer.propose(&mut self.rng, &self.point, proposer.is_fresh(step))
+                proposer.propose(&mut self.rng, &self.point, proposer.is_independent(step))
             else {
                 continue;
             };
@@ -64,7 +62,7 @@ impl Chain<'_> {
             let value = |template: &Template, point: &[f64]| {
                 template.log_likelihood(size(point[first])) + prior.log_density(point[first])
             };
-            if value(&there, &moved) - value(&here, &self.point) + ratio > -self.rng.sample::<f64, _>(Exp1) {
+            if accepts(&mut self.rng, value(&there, &moved) - value(&here, &self.point) + ratio) {
                 (self.point, here) = (moved, there);
             }
         }

@@ -9,11 +9,11 @@ mod tuning;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::StandardNormal;
 
-use self::proposer::Proposer;
+use self::proposer::{Proposer, accepts};
 pub(super) use self::tuning::Tuning;
-use super::columns::Room;
+use super::columns::GramBuffers;
 use super::problem::{NEGLIGIBLE, Problem, Solved, TIMING_MODEL};
 use super::system::{Factor, System};
 use crate::Result;
@@ -30,7 +30,7 @@ pub(super) struct Chain<'a> {
     rng: ChaCha8Rng,
     point: Vec<f64>,
     system: System,
-    room: Room,
+    buffers: GramBuffers,
 }
 
 impl<'a> Chain<'a> {
@@ -39,7 +39,7 @@ impl<'a> Chain<'a> {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(stream);
         let (point, system) = (problem.start.clone(), System::new(&problem.columns));
-        let mut chain = Self { problem, rng, point, system, room: Room::default() };
+        let mut chain = Self { problem, rng, point, system, buffers: GramBuffers::default() };
         chain.scatter();
         chain
     }
@@ -69,14 +69,12 @@ impl<'a> Chain<'a> {
             problem.solve(point, NEGLIGIBLE).map_or(f64::NEG_INFINITY, |solved| solved.log_likelihood)
         };
         for proposer in proposers {
-            let is_fresh = self.rng.random_bool(0.8);
-            let Some((moved, ratio)) = proposer.propose(&mut self.rng, &self.point, is_fresh) else {
+            let is_independent = self.rng.random_bool(0.8);
+            let Some((moved, ratio)) = proposer.propose(&mut self.rng, &self.point, is_independent) else {
                 continue;
             };
             let there = value(&moved);
-            if there - *here.get_or_insert_with(|| value(&self.point)) + ratio
-                > -self.rng.sample::<f64, _>(Exp1)
-            {
+            if accepts(&mut self.rng, there - *here.get_or_insert_with(|| value(&self.point)) + ratio) {
                 (self.point, here) = (moved, Some(there));
             }
         }
@@ -87,7 +85,7 @@ impl<'a> Chain<'a> {
         self.draw_held_back(&tuning.held_back);
         let (problem, mut factor) = (self.problem, Factor::default());
         let (white, residuals_s) = (problem.white(&self.point), problem.undelayed_s(&self.point));
-        problem.columns.gram(&white, &residuals_s, &mut self.room, &mut self.system.gram);
+        problem.columns.gram(&white, &residuals_s, &mut self.buffers, &mut self.system.gram);
         let (stage, rest) = self.system.eliminate(&[TIMING_MODEL], NEGLIGIBLE)?;
         factor.0.push(stage);
         let chi_squared = self.draw_processes(&tuning.processes, &rest, Some(&mut factor))?;

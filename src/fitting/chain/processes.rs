@@ -2,10 +2,10 @@
 //! factorisations.
 
 use rand::RngExt;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::StandardNormal;
 
 use super::Chain;
-use super::proposer::{Proposer, swapped};
+use super::proposer::{Proposer, accepts, swapped};
 use crate::fitting::problem::NEGLIGIBLE;
 use crate::fitting::system::{Factor, System};
 
@@ -53,13 +53,11 @@ impl Chain<'_> {
                 Some(halves) if step % 4 == 0 => {
                     (node.steps > 0 || self.rng.random_bool(SWAPS)).then(|| self.swap(halves)).flatten()
                 }
-                _ => node.proposer.propose(&mut self.rng, &self.point, node.proposer.is_fresh(step)),
+                _ => node.proposer.propose(&mut self.rng, &self.point, node.proposer.is_independent(step)),
             };
             let Some((moved, ratio)) = proposed else { continue };
             let there = value(&moved);
-            if there - *here.get_or_insert_with(|| value(&self.point)) + ratio
-                > -self.rng.sample::<f64, _>(Exp1)
-            {
+            if accepts(&mut self.rng, there - *here.get_or_insert_with(|| value(&self.point)) + ratio) {
                 (self.point, here) = (moved, Some(there));
             }
         }

@@ -3,7 +3,7 @@
 use faer::Mat;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
+use rand_distr::{Exp1, StandardNormal};
 
 use crate::fitting::parameters::Parameters;
 use crate::linalg;
@@ -11,7 +11,7 @@ use crate::posterior::Prior;
 
 /// The most kernels in the estimate of the posterior.
 const KERNELS: usize = 96;
-/// The share of fresh proposals that come from anywhere in the priors.
+/// The share of independence proposals that come from anywhere in the priors.
 const ANYWHERE: f64 = 0.08;
 /// A kernel has the shape of this share of the visited points: those nearest its centre.
 const NEIGHBOURS: f64 = 0.2;
@@ -84,7 +84,7 @@ impl Proposer {
         self.places.iter().zip(&self.priors).map(share).collect()
     }
 
-    /// That of a fresh proposal, but for a constant.
+    /// That of an independence proposal, but for a constant.
     fn density(&self, shares: &[f64]) -> f64 {
         let mut solved = vec![0.0; shares.len()];
         let each = self.kernels.iter().map(|Kernel { centre, lower, peak }| {
@@ -103,7 +103,7 @@ impl Proposer {
         &self,
         rng: &mut ChaCha8Rng,
         point: &[f64],
-        is_fresh: bool,
+        is_independent: bool,
     ) -> Option<(Vec<f64>, f64)> {
         let (now, size) = (self.shares(point), self.places.len());
         let is_inside = |shares: &Vec<f64>| shares.iter().all(|share| (0.0..=1.0).contains(share));
@@ -117,13 +117,13 @@ impl Proposer {
             let step = |j: usize| (0..=j).map(|k| kernel.lower[(j, k)] * deviates[k]).sum::<f64>();
             (0..size).map(|j| centre.unwrap_or(&kernel.centre)[j] + step(j)).collect()
         };
-        let (shares, mut ratio) = if is_fresh {
+        let (shares, mut ratio) = if is_independent {
             // Drawing again only scales the density, alike for both ends of the move.
-            let fresh = || match self.kernels.is_empty() || rng.random_bool(ANYWHERE) {
+            let independent = || match self.kernels.is_empty() || rng.random_bool(ANYWHERE) {
                 true => (0..size).map(|_| rng.random()).collect(),
                 false => about(rng, None, 1.0),
             };
-            let shares = std::iter::repeat_with(fresh).find(is_inside)?;
+            let shares = std::iter::repeat_with(independent).find(is_inside)?;
             let ratio = (self.density(&now) / self.density(&shares)).ln();
             (shares, ratio)
         } else {
@@ -138,10 +138,15 @@ impl Proposer {
         (size > 0).then_some((moved, ratio))
     }
 
-    /// Whether the step with this number in a sweep should be fresh.
-    pub(super) fn is_fresh(&self, step: usize) -> bool {
+    /// Whether the step with this number in a sweep should be independent of the present point.
+    pub(super) fn is_independent(&self, step: usize) -> bool {
         if self.kernels.is_empty() { step.is_multiple_of(3) } else { step % 3 != 2 }
     }
+}
+
+/// The Metropolis test of a move with this logarithm of its acceptance ratio. NaN is refused.
+pub(super) fn accepts(rng: &mut ChaCha8Rng, log_ratio: f64) -> bool {
+    log_ratio > -rng.sample::<f64, _>(Exp1)
 }
 
 /// A proposal that is its own reverse. In each of `swaps`, the first place takes the second's value plus a shift, and

@@ -90,6 +90,13 @@ impl Staging {
             .map_err(|error| error.in_file(self.target.join(name).display()))
     }
 
+    /// Writes each of `files`, which are names with their contents.
+    pub(crate) fn write_each(&self, files: &[(String, impl AsRef<[u8]>)]) -> Result<()> {
+        files
+            .iter()
+            .try_for_each(|(name, bytes)| self.write(name, |file| Ok(file.write_all(bytes.as_ref())?)))
+    }
+
     /// Refuses to write or remove files of these names, if any is an input.
     pub(crate) fn spare_inputs(&self, names: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<()> {
         names.into_iter().try_for_each(|name| super::guard::check(&self.target.join(name)))
@@ -265,4 +272,13 @@ pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut BufWriter<File>) -
     let (staging, name) = Staging::for_file(path)?;
     staging.write(name, write)?;
     staging.commit(&[])
+}
+
+/// `name`, with the contents that `write` gives it: a file for [`Staging::write_each`].
+pub(crate) fn in_memory(
+    name: &str,
+    write: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+) -> Result<(String, Vec<u8>)> {
+    let mut bytes = Vec::new();
+    write(&mut bytes).map(|()| (name.to_owned(), bytes))
 }

@@ -31,12 +31,12 @@ pub(crate) fn open<'a>(bytes: impl Read + 'a) -> Result<Opened<'a>> {
     }
     let packed = Rc::new(Cell::new(0));
     let (counter, count) = (Rc::clone(&packed), Rc::clone(&packed));
-    let bytes = Watched::new(bytes, move |chunk: &[u8]| {
+    let bytes = TeeReader::new(bytes, move |chunk: &[u8]| {
         counter.set(counter.get() + chunk.len() as u64);
         Ok(())
     });
     let mut unpacked = 0;
-    let (magic, bytes) = peek(Watched::new(MultiGzDecoder::new(bytes), move |chunk: &[u8]| {
+    let (magic, bytes) = peek(TeeReader::new(MultiGzDecoder::new(bytes), move |chunk: &[u8]| {
         unpacked += chunk.len() as u64;
         check_inflation(count.get(), unpacked)
     }))?;
@@ -158,18 +158,18 @@ pub(crate) fn with_file<T>(path: &Path, read: impl FnOnce(File) -> Result<T>) ->
 }
 
 /// A reader that shows every chunk to a watcher, who may stop it.
-pub(crate) struct Watched<R, F> {
+pub(crate) struct TeeReader<R, F> {
     bytes: R,
     watcher: F,
 }
 
-impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Watched<R, F> {
+impl<R: Read, F: FnMut(&[u8]) -> Result<()>> TeeReader<R, F> {
     pub(crate) fn new(bytes: R, watcher: F) -> Self {
         Self { bytes, watcher }
     }
 }
 
-impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Read for Watched<R, F> {
+impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Read for TeeReader<R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.bytes.read(buffer)?;
         (self.watcher)(&buffer[..read]).map_err(io::Error::other)?;

@@ -6,7 +6,7 @@ use std::io::{ErrorKind, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::input::{Opened, Watched, open, whole};
+use super::input::{Opened, TeeReader, open, whole};
 use crate::{Error, Result, limits};
 
 const CHUNK_BYTES: usize = 256 << 10;
@@ -189,7 +189,7 @@ impl<'a> Lines<'a> {
 /// The text of a small file, in whatever encoding and compression it was saved.
 pub(crate) fn text(bytes: impl Read) -> Result<String> {
     let (opened, mut size) = (open(bytes)?, 0);
-    let bytes = Box::new(Watched::new(opened.bytes, move |chunk: &[u8]| {
+    let bytes = Box::new(TeeReader::new(opened.bytes, move |chunk: &[u8]| {
         size += chunk.len() as u64;
         if size <= limits::SMALL_FILE_BYTES {
             return Ok(());

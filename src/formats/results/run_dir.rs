@@ -89,7 +89,7 @@ pub(crate) struct RecordFiles {
     epochs: Table,
     array: Table,
     /// Steps and outliers. Absent where none were looked for, so that an empty table means that none was found.
-    watched: Option<(Table, Table)>,
+    step_tables: Option<(Table, Table)>,
     records: BufWriter<File>,
 }
 
@@ -97,12 +97,12 @@ impl RecordFiles {
     /// Starts the files, or starts them again.
     pub(crate) fn create(staging: &Staging, format: TableFormat, settings: &Settings) -> Result<Self> {
         let harmonics = settings.check()?.harmonics;
-        let watched = || -> Result<_> {
+        let step_tables = || -> Result<_> {
             let steps = Table::create(staging, "steps", format, Step::columns())?;
             Ok((steps, Table::create(staging, "outliers", format, Outlier::columns())?))
         };
         Ok(Self {
-            watched: (!settings.no_steps).then(watched).transpose()?,
+            step_tables: (!settings.no_steps).then(step_tables).transpose()?,
             epochs: Table::create(staging, "epochs", format, EpochRecord::blank(harmonics).cells())?,
             array: Table::create(staging, "array", format, ArrayRecord::blank(harmonics).cells())?,
             records: staging.create(RECORDS)?,
@@ -111,7 +111,7 @@ impl RecordFiles {
 
     pub(crate) fn push(&mut self, record: &Record) -> Result<()> {
         write_json_line(&mut self.records, record)?;
-        if let (Record::Epoch(epoch), Some((steps, outliers))) = (record, &mut self.watched) {
+        if let (Record::Epoch(epoch), Some((steps, outliers))) = (record, &mut self.step_tables) {
             epoch.steps.iter().try_for_each(|step| steps.push(step.cells()))?;
             epoch.outliers.iter().try_for_each(|outlier| outliers.push(outlier.cells()))?;
         }
@@ -122,7 +122,9 @@ impl RecordFiles {
     pub(crate) fn finish(mut self) -> Result<()> {
         self.epochs.finish()?;
         self.array.finish()?;
-        self.watched.map(|(steps, outliers)| steps.finish().and_then(|()| outliers.finish())).transpose()?;
+        self.step_tables
+            .map(|(steps, outliers)| steps.finish().and_then(|()| outliers.finish()))
+            .transpose()?;
         Ok(self.records.flush()?)
     }
 }

@@ -11,7 +11,7 @@ pub(crate) struct Marks {
 }
 
 /// A number's last point or comma.
-struct Shown {
+struct DecimalMark {
     mark: u8,
     at: usize,
     /// False for such as `1,400`.
@@ -29,7 +29,7 @@ fn are_thousands(groups: &[&str]) -> bool {
         && !rest.is_empty() && rest.iter().all(|group| group.len() == 3) && groups.iter().all(digits))
 }
 
-impl Shown {
+impl DecimalMark {
     fn by(cell: &[u8]) -> Option<Self> {
         let at = cell.iter().rposition(|byte| matches!(byte, b'.' | b','))?;
         let (whole, mark, fraction) = (&cell[..at], cell[at], &cell[at + 1..]);
@@ -45,7 +45,7 @@ impl Marks {
     /// Gives one row's numbers a decimal point and no separators. One that could be either ends with a
     /// comma in it, and so is refused. Between commas, `"1,400"` is a decimal only if the table shows it.
     pub(crate) fn tidy<'a>(&mut self, numbers: impl Iterator<Item = &'a mut Vec<u8>>, between_commas: bool) {
-        let mut marked: Vec<_> = numbers.filter_map(|cell| Some((Shown::by(cell)?, cell))).collect();
+        let mut marked: Vec<_> = numbers.filter_map(|cell| Some((DecimalMark::by(cell)?, cell))).collect();
         if self.mark.is_none() {
             let shown = || marked.iter().map(|(shown, _)| shown);
             let first = shown().find(|shown| shown.sure).or_else(|| shown().next());

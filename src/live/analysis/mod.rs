@@ -82,7 +82,7 @@ impl Plan {
 /// What is known of a stored product.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Made {
+pub(super) struct ProductInfo {
     pub(super) position: u64,
     /// When it was finished, in seconds since 1970, and how long it took.
     computed: f64,
@@ -94,6 +94,6 @@ pub(super) struct Made {
 }
 
 /// What is known of every stored product.
-pub(super) fn stored(db: &Connection) -> Result<BTreeMap<Product, Made>> {
+pub(super) fn stored(db: &Connection) -> Result<BTreeMap<Product, ProductInfo>> {
     Ok(META.get(db, "analysis")?.unwrap_or_default())
 }

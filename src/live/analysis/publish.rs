@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::compute::Output;
-use super::{Made, Plan, Product, stored};
+use super::{Plan, Product, ProductInfo, stored};
 use crate::Result;
 use crate::error::gravest_last;
 use crate::live::derive::alerts;
@@ -30,7 +30,7 @@ pub(super) fn publish(
         files.iter().try_for_each(|file| results::put(db, product.name(), file))?;
         all.insert(
             product,
-            Made { position, computed: now, seconds, recipe: plan.recipe(product), sampled, warnings },
+            ProductInfo { position, computed: now, seconds, recipe: plan.recipe(product), sampled, warnings },
         );
         if let Some((mut evidence, error)) = findings {
             (evidence.position, evidence.computed) = (position, rfc3339(now));
@@ -74,7 +74,9 @@ fn announce(work: &Work, position: u64, products: &[Product]) -> Result<()> {
 }
 
 /// The warnings of some products, each once. One that they do not all give says whose it is.
-pub(super) fn warnings<'a>(products: impl Iterator<Item = (&'a Product, &'a Made)> + Clone) -> Vec<String> {
+pub(super) fn warnings<'a>(
+    products: impl Iterator<Item = (&'a Product, &'a ProductInfo)> + Clone,
+) -> Vec<String> {
     let mut met = foldhash::HashSet::default();
     let distinct =
         products.clone().flat_map(|(_, made)| &made.warnings).filter(|warning| met.insert(*warning));

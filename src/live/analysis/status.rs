@@ -4,7 +4,7 @@ use rusqlite::Connection;
 use serde_json::{Map, Value, json};
 
 use super::evidence::Evidence;
-use super::{Analyst, Made, Product, publish, stored};
+use super::{Analyst, Product, ProductInfo, publish, stored};
 use crate::live::state::Progress;
 use crate::store::{META, results};
 use crate::time::rfc3339;
@@ -49,7 +49,7 @@ impl Analyst {
             states.push(state);
             failures.extend(failure.map(|(_, error)| (product, error)));
         }
-        let oldest: Option<&Made> = all.values().min_by_key(|made| made.position);
+        let oldest: Option<&ProductInfo> = all.values().min_by_key(|made| made.position);
         let left_out: Vec<(Name, usize)> = META.get(db, "left_out")?.unwrap_or_default();
         let evidence = all
             .contains_key(&Product::Posterior)

@@ -3,14 +3,14 @@
 //! The server remembers which events each file holds, so the follower needs no memory of earlier runs.
 
 mod conversions;
-mod watched;
+mod file;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use self::conversions::Conversions;
-use self::watched::{SETTLE, Update, Watched};
+use self::file::{FollowedFile, SETTLE, Update};
 use super::link::OF_THE_LINK;
 use super::outbox::Lines;
 use super::{Outbox, Sender};
@@ -29,7 +29,7 @@ struct Follower<'a> {
     folder: &'a Path,
     /// What the server knows the folder by.
     name: String,
-    watched: BTreeMap<PathBuf, Watched>,
+    followed: BTreeMap<PathBuf, FollowedFile>,
     /// The tim files that cannot be converted. The server keeps what it has of them.
     unconverted: Vec<PathBuf>,
     /// When to tell the server which files there are, if it may have others.
@@ -53,9 +53,19 @@ impl Sender {
         tracing::info!("following {}", folder.display());
         files.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         let (peer, list_due) = ((outbox.link.peer(), Instant::now()), Some(Instant::now() + SETTLE));
-        let (watched, unconverted, pars, said) = Default::default();
-        let mut follower =
-            Follower { sender: self, outbox, folder, name, watched, unconverted, list_due, pars, peer, said };
+        let (followed, unconverted, pars, said) = Default::default();
+        let mut follower = Follower {
+            sender: self,
+            outbox,
+            folder,
+            name,
+            followed,
+            unconverted,
+            list_due,
+            pars,
+            peer,
+            said,
+        };
         let mut conversions = Conversions::default();
         loop {
             let inputs = &follower.sender.inputs;
@@ -64,7 +74,7 @@ impl Sender {
             {
                 Ok(Some(files)) if !files.events.is_empty() => follower.round(&files)?,
                 Ok(None) => {}
-                Ok(_) if follower.watched.is_empty() => {}
+                Ok(_) if follower.followed.is_empty() => {}
                 Ok(_) => follower.say(format!(
                     "{} has no files of events: the server keeps what it had",
                     folder.display()
@@ -90,8 +100,8 @@ impl Follower<'_> {
         self.check_names(files);
         self.unconverted.clone_from(&files.tims);
         // Refused files are tried together, since they may only be right together.
-        if self.watched.values().filter_map(Watched::retry_at).any(|due| due <= Instant::now()) {
-            self.watched
+        if self.followed.values().filter_map(FollowedFile::retry_at).any(|due| due <= Instant::now()) {
+            self.followed
                 .values_mut()
                 .filter(|file| file.retry_at().is_some())
                 .for_each(|file| file.doubt(false));
@@ -99,10 +109,10 @@ impl Follower<'_> {
         let mut updates = Vec::new();
         // While a file is gone, a new one may be the same under another name, and the two changes go together.
         let listing = self.list_due.is_some_and(|due| {
-            let waits = |file: &Watched| !(file.is_known() || file.is_settled());
-            due <= Instant::now() && (due.elapsed() > 4 * SETTLE || !self.watched.values().any(waits))
+            let waits = |file: &FollowedFile| !(file.is_known() || file.is_settled());
+            due <= Instant::now() && (due.elapsed() > 4 * SETTLE || !self.followed.values().any(waits))
         });
-        for (path, file) in &mut self.watched {
+        for (path, file) in &mut self.followed {
             if file.is_known() || listing || self.list_due.is_none() {
                 updates.extend(file.update(&self.sender, path)?.map(|update| (path.clone(), update)));
             }
@@ -110,7 +120,7 @@ impl Follower<'_> {
         if self.outbox.link.is_jetstream() {
             // JetStream tells of no refusal, so a file goes with others only if it may well depend on them.
             let is_alone =
-                |(path, update): &mut (PathBuf, Update)| !(update.whole && self.watched[path].is_known());
+                |(path, update): &mut (PathBuf, Update)| !(update.whole && self.followed[path].is_known());
             for alone in updates.extract_if(.., is_alone).collect::<Vec<_>>() {
                 self.deliver(vec![alone], false)?;
             }
@@ -126,7 +136,7 @@ impl Follower<'_> {
         self.peer.1 = Instant::now();
         let Some(peer) = self.outbox.link.peer() else { return };
         if self.peer.0.replace(peer) != self.peer.0 {
-            self.watched.values_mut().for_each(|file| file.doubt(true));
+            self.followed.values_mut().for_each(|file| file.doubt(true));
             self.list_due = Some(Instant::now());
         }
     }
@@ -142,14 +152,14 @@ impl Follower<'_> {
         match Models::load(&self.sender.inputs, files) {
             Ok(models) => {
                 (self.sender.catalogue, self.pars) = (models.catalogue, pars);
-                self.watched.values_mut().for_each(|file| file.doubt(false));
+                self.followed.values_mut().for_each(|file| file.doubt(false));
             }
             Err(error) => self.say(error.to_string()),
         }
     }
 
     fn check_names(&mut self, files: &Files) {
-        let mut before = std::mem::take(&mut self.watched);
+        let mut before = std::mem::take(&mut self.followed);
         // A conversion goes by its tim file, which stays where it is from one fit to the next.
         let known_as = |file: &EventFile| file.tim.as_ref().unwrap_or(&file.path).clone();
         let kept: Vec<_> = files.events.iter().map(|file| before.remove(&known_as(file))).collect();
@@ -157,8 +167,9 @@ impl Follower<'_> {
             self.list_due = self.list_due.or(Some(Instant::now() + SETTLE));
         }
         for (file, known) in files.events.iter().zip(kept) {
-            let new = || if self.list_due.is_none() { Watched::new().empty() } else { Watched::new() };
-            self.watched.entry(known_as(file)).or_insert(known.unwrap_or_else(new)).look(&file.path);
+            let new =
+                || if self.list_due.is_none() { FollowedFile::new().empty() } else { FollowedFile::new() };
+            self.followed.entry(known_as(file)).or_insert(known.unwrap_or_else(new)).look(&file.path);
         }
     }
 
@@ -184,7 +195,7 @@ impl Follower<'_> {
             let at_fault =
                 at_fault.or_else(|| updates.iter().position(|(_, update)| update.whole).filter(|_| !listing));
             // A refused file may be a gone one under a new name, which must then stand in for it.
-            if listing && at_fault.is_none_or(|place| !self.watched[&updates[place].0].is_known()) {
+            if listing && at_fault.is_none_or(|place| !self.followed[&updates[place].0].is_known()) {
                 (listing, self.list_due) = (false, Some(Instant::now() + SETTLE.max(20 * began.elapsed())));
                 if at_fault.is_none() {
                     self.say(format!("the files that have gone cannot be withdrawn: {error}"));
@@ -195,7 +206,7 @@ impl Follower<'_> {
             refused.push((error.in_file(path.display()), path));
         }
         for (error, path) in refused {
-            self.watched.entry(path).and_modify(|file| file.refused(&error, began.elapsed()));
+            self.followed.entry(path).and_modify(|file| file.refused(&error, began.elapsed()));
         }
         Ok(())
     }
@@ -212,12 +223,12 @@ impl Follower<'_> {
             });
         }
         let present = listing
-            .then(|| self.watched.keys().chain(&self.unconverted).map(|path| self.relative(path)).collect());
+            .then(|| self.followed.keys().chain(&self.unconverted).map(|path| self.relative(path)).collect());
         let receipt =
             self.outbox.parcel(&Order::Follow { folder: self.name.clone(), files, present }, &lines)?;
         self.list_due.take_if(|_| listing);
         for (path, update) in updates {
-            self.watched.entry(path.clone()).and_modify(|file| file.taken(update));
+            self.followed.entry(path.clone()).and_modify(|file| file.taken(update));
             tracing::info!(
                 "{}: {} events sent",
                 path.display(),

@@ -37,14 +37,14 @@ pub(crate) struct Sender {
 }
 
 /// Completes one file's events, and hands them on.
-struct Completing<'a, F> {
+struct EventCompleter<'a, F> {
     sender: &'a Sender,
     file: Name,
     warnings: Vec<String>,
     take: F,
 }
 
-impl<F: FnMut(Outgoing) -> Result<()>> Receiver for Completing<'_, F> {
+impl<F: FnMut(Outgoing) -> Result<()>> Receiver for EventCompleter<'_, F> {
     fn event(&mut self, mut event: Event, line: u64) -> Result<()> {
         if let Some(source @ None) = event.source_mut() {
             source.clone_from(&self.sender.source);
@@ -107,7 +107,7 @@ impl Sender {
         name: &str,
         take: impl FnMut(Outgoing) -> Result<()>,
     ) -> Result<Understood> {
-        let mut receiver = Completing { sender: self, file: name.into(), warnings: Vec::new(), take };
+        let mut receiver = EventCompleter { sender: self, file: name.into(), warnings: Vec::new(), take };
         let understood = formats::read(&mut bytes, name, &self.inputs.reading, &mut receiver)?;
         receiver.warnings.extend(understood.warnings.iter().map(|warning| format!("{name}: {warning}")));
         Ok(Understood { warnings: receiver.warnings, ..understood })

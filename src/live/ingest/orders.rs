@@ -96,14 +96,14 @@ impl Parcel<'_> {
         let name = format!("{folder}/{}", self.speaker.bound.as_deref().unwrap_or_default());
         let folder = folders::Folder { db: self.db, name: &name, ticket: self.ticket };
         let has_rows = designs::exist(self.db)?;
-        let (mut files, mut renewed, mut end) = (Vec::new(), Vec::new(), 0u64);
+        let (mut files, mut outdated, mut end) = (Vec::new(), Vec::new(), 0u64);
         for section in sections {
             let file = folder.file(&section.name, section.whole)?;
             end = end.saturating_add(section.events);
             files.push((end, file, section.unsure));
-            renewed.extend(file.filter(|_| section.whole));
+            outdated.extend(file.filter(|_| section.whole));
         }
-        renewed.extend(present.map(|present| folder.keep_only(present)).transpose()?.unwrap_or_default());
+        outdated.extend(present.map(|present| folder.keep_only(present)).transpose()?.unwrap_or_default());
         let file_at = |line: u64| match files.get(files.partition_point(|(end, ..)| *end < line)) {
             Some(&(end, file, unsure)) => Ok((file, unsure && line == end)),
             None => Err(Error::invalid(
@@ -113,7 +113,7 @@ impl Parcel<'_> {
         };
         self.each(|event, line| file_at(line)?.0.map_or(Ok(()), |file| folder.hold(file, log::key(&event))))?;
         // What has gone goes first, since what replaces it may have its id.
-        for file in renewed {
+        for file in outdated {
             folder.release(file, |key| admission.remove(key, 0).map(drop))?;
         }
         // So does a TOA whose row has changed, since a new fit need not change its residual.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::values::Values;
-use crate::noise::keys::{Kind, Meaning, Part};
+use crate::noise::keys::{Kind, Meaning, ProcessKey};
 use crate::noise::process::{Count, Frequencies, Span};
 use crate::noise::selection::{Backends, Selection};
 use crate::noise::{
@@ -48,13 +48,13 @@ impl Values<'_> {
         let (usual, _) = frequencies(kind, conventions);
         let count = |part| value(part).map(|count| count.min(1e6) as usize);
         let frequencies = Frequencies {
-            span: value(Part::Span).map_or(usual.span, Span::Seconds),
-            count: count(Part::Components).map_or(usual.count, Count::Pairs),
-            kept: (count(Part::FirstComponent).map_or(0, |first| first.saturating_sub(1)), usize::MAX),
-            top_hz: value(Part::Top).or(usual.top_hz.filter(|_| value(Part::Span).is_none())),
-            logarithmic: value(Part::Logarithmic).map_or(usual.logarithmic, |value| value != 0.0),
+            span: value(ProcessKey::Span).map_or(usual.span, Span::Seconds),
+            count: count(ProcessKey::Components).map_or(usual.count, Count::Pairs),
+            kept: (count(ProcessKey::FirstComponent).map_or(0, |first| first.saturating_sub(1)), usize::MAX),
+            top_hz: value(ProcessKey::Top).or(usual.top_hz.filter(|_| value(ProcessKey::Span).is_none())),
+            logarithmic: value(ProcessKey::Logarithmic).map_or(usual.logarithmic, |value| value != 0.0),
         };
-        let chromatic = |index| Weight::Chromatic(value(Part::Index).unwrap_or(index));
+        let chromatic = |index| Weight::Chromatic(value(ProcessKey::Index).unwrap_or(index));
         let (weight, role) = match kind {
             Kind::Red => (Weight::ACHROMATIC, Role::Red),
             Kind::Dispersion => {
@@ -65,8 +65,9 @@ impl Values<'_> {
             Kind::Fast | Kind::Band(_) | Kind::Group(_) => (Weight::ACHROMATIC, Role::Other),
         };
         // TEMPO writes a red spectrum's index with the other sign. The solar wind's may really rise.
-        let gamma = value(Part::Gamma).map(|gamma| if role == Role::Other { gamma } else { gamma.abs() });
-        Some(Process { law: PowerLaw::new(value(Part::Amplitude)?, gamma?), frequencies, weight, role })
+        let gamma =
+            value(ProcessKey::Gamma).map(|gamma| if role == Role::Other { gamma } else { gamma.abs() });
+        Some(Process { law: PowerLaw::new(value(ProcessKey::Amplitude)?, gamma?), frequencies, weight, role })
     }
 
     /// `chosen` has the units of DM noise that the data have chosen, by file.
@@ -78,7 +79,8 @@ impl Values<'_> {
     ) -> Result<()> {
         let conventions = reading.conventions;
         for kind in &self.kinds() {
-            let [amplitude, gamma] = [Part::Amplitude, Part::Gamma].map(|part| self.part(kind, part));
+            let [amplitude, gamma] =
+                [ProcessKey::Amplitude, ProcessKey::Gamma].map(|part| self.part(kind, part));
             let (Some(mut process), Some(amplitude), Some(gamma)) =
                 (self.process(kind, conventions), amplitude, gamma)
             else {
@@ -94,7 +96,7 @@ impl Values<'_> {
                 // EPTA's files of counts also list processes that its final model left out.
                 let is_idle = |meaning: &Meaning| match meaning {
                     Meaning::Process(of, part) => {
-                        of == kind && (*part, conventions) != (Part::Components, Conventions::Epta)
+                        of == kind && (*part, conventions) != (ProcessKey::Components, Conventions::Epta)
                     }
                     _ => false,
                 };
@@ -111,11 +113,11 @@ impl Values<'_> {
                     .map(|side| format!("`{}` {:.2} in {}", side.key, side.value, side.origin));
                 model.remarks.rivals.push(format!("{louder}, not {quieter}"));
             }
-            if self.part(kind, Part::Components).is_none() && !frequencies(kind, conventions).1 {
+            if self.part(kind, ProcessKey::Components).is_none() && !frequencies(kind, conventions).1 {
                 model.remarks.uncounted.push(kind.name());
             }
             if *kind == Kind::Dispersion
-                && self.part(kind, Part::EnterpriseUnits).is_none_or(|entry| entry.value == 0.0)
+                && self.part(kind, ProcessKey::EnterpriseUnits).is_none_or(|entry| entry.value == 0.0)
             {
                 let settled = Some(reading.dm_units).filter(|units| *units != DmUnits::Auto);
                 let settled = settled.or(chosen.get(amplitude.origin).copied());

@@ -4,7 +4,7 @@ use std::collections::btree_map::Entry as Slot;
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::noise::book::Entry;
-use crate::noise::keys::{Kind, Meaning, Part, White};
+use crate::noise::keys::{Kind, Meaning, ProcessKey, White};
 use crate::noise::model::Remarks;
 use crate::noise::{Conventions, Process, Weight};
 use crate::time::YEAR_S;
@@ -37,7 +37,7 @@ impl<'a> Values<'a> {
         self.given.get(meaning).map(|given| given.entry)
     }
 
-    pub(super) fn part(&self, kind: &Kind, part: Part) -> Option<Entry<'a>> {
+    pub(super) fn part(&self, kind: &Kind, part: ProcessKey) -> Option<Entry<'a>> {
         self.get(&Meaning::Process(kind.clone(), part))
     }
 
@@ -72,7 +72,7 @@ impl<'a> Values<'a> {
             let both = [&*self, &other].map(|values| values.process(&kind, Conventions::Enterprise));
             let [Some(ours), Some(theirs)] = both else { continue };
             let loser = if loudness(&theirs) > loudness(&ours) { &mut *self } else { &mut other };
-            let amplitude = loser.part(&kind, Part::Amplitude).filter(|_| ours != theirs);
+            let amplitude = loser.part(&kind, ProcessKey::Amplitude).filter(|_| ours != theirs);
             loser.given.retain(|meaning, _| !matches!(meaning, Meaning::Process(of, _) if *of == kind));
             self.quieter.extend(amplitude.map(|entry| (kind, entry)));
         }
@@ -90,16 +90,16 @@ impl<'a> Values<'a> {
             !replaced
         });
         for (meaning, given) in &later.given {
-            let Meaning::Process(kind, Part::Amplitude) = meaning else { continue };
+            let Meaning::Process(kind, ProcessKey::Amplitude) = meaning else { continue };
             self.quieter.remove(kind);
             // A name such as `cn_4.0_gp` states its index. Units, and frequencies given whole, were the old amplitude's.
             let states_index = given.entry.rest.split('_').any(|word| word.parse::<f64>().is_ok());
-            let was_whole = self.part(kind, Part::Span).is_some();
+            let was_whole = self.part(kind, ProcessKey::Span).is_some();
             self.given.retain(|meaning, _| match meaning {
                 Meaning::Process(of, part) if of == kind => match part {
-                    Part::Amplitude | Part::Gamma => true,
-                    Part::Index => !states_index,
-                    Part::EnterpriseUnits => false,
+                    ProcessKey::Amplitude | ProcessKey::Gamma => true,
+                    ProcessKey::Index => !states_index,
+                    ProcessKey::EnterpriseUnits => false,
                     _ => !was_whole,
                 },
                 _ => true,

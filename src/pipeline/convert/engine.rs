@@ -50,13 +50,13 @@ pub(super) struct Interpreter {
 }
 
 /// How a child ended, and what it printed.
-pub(super) struct Ending {
+pub(super) struct ChildExit {
     /// `None` if it ran out of time.
     pub(super) status: Option<std::process::ExitStatus>,
     pub(super) log: String,
 }
 
-impl Ending {
+impl ChildExit {
     /// The last lines that it printed, which hold the cause of a failure.
     pub(super) fn last_words(&self) -> String {
         let lines: Vec<_> = self
@@ -126,7 +126,7 @@ impl Interpreter {
     }
 
     /// Does the job in `folder`.
-    pub(super) fn run(&self, engine: Engine, folder: &Path, limit: Duration) -> Result<Ending> {
+    pub(super) fn run(&self, engine: Engine, folder: &Path, limit: Duration) -> Result<ChildExit> {
         let quiet = if engine == Engine::Pint { "with_pint.quieten(); " } else { "" };
         run(
             &self.python,
@@ -156,7 +156,7 @@ fn digest_of(folder: &Path) -> Vec<u8> {
 }
 
 /// Runs `code` with the scripts in `folder`, which is its one argument.
-fn run(python: &Path, code: &str, folder: &Path, limit: Duration) -> Result<Ending> {
+fn run(python: &Path, code: &str, folder: &Path, limit: Duration) -> Result<ChildExit> {
     let (package, log_path) = (folder.join("_engines"), folder.join("log"));
     let prepare = || {
         fs::create_dir_all(&package)?;
@@ -187,5 +187,8 @@ fn run(python: &Path, code: &str, folder: &Path, limit: Duration) -> Result<Endi
             ended => break ended,
         }
     };
-    Ok(Ending { status, log: String::from_utf8_lossy(&fs::read(&log_path).unwrap_or_default()).into_owned() })
+    Ok(ChildExit {
+        status,
+        log: String::from_utf8_lossy(&fs::read(&log_path).unwrap_or_default()).into_owned(),
+    })
 }

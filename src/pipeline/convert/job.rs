@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::engine::{Ending, INSTALL_PINT, INSTALL_TEMPO2, SCRIPTS};
+use super::engine::{ChildExit, INSTALL_PINT, INSTALL_TEMPO2, SCRIPTS};
 use super::{Converter, Pair, read_bytes, read_par};
 use crate::formats::files::cache::Key;
 use crate::formats::partim::{Dialect, Par, Tim, Timed, unlike};
@@ -234,7 +234,7 @@ impl<'a> Job<'a> {
     }
 
     /// The error for an engine that ended with no outcome.
-    fn failure(&self, name: &str, ending: &Ending, limit: Duration) -> Error {
+    fn failure(&self, name: &str, ending: &ChildExit, limit: Duration) -> Error {
         let unknown =
             ending.log.split_once("Observatory code '").and_then(|(_, rest)| rest.split_once("' not found"));
         match (ending.status, unknown) {

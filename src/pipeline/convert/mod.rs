@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 #[cfg(feature = "python")]
 pub(crate) use self::engine::HOST;
-use self::engine::{Ending, Interpreter};
+use self::engine::{ChildExit, Interpreter};
 use self::job::Job;
 use self::pairs::Pair;
 use super::progress::Progress;
@@ -94,7 +94,7 @@ impl Converter<'_> {
         options: &TimingOptions,
         folder: &Path,
         limit: Duration,
-    ) -> Result<Option<Ending>> {
+    ) -> Result<Option<ChildExit>> {
         match &self.hosted {
             Some((_, run)) if engine == Engine::Pint => run(folder).map(|()| None),
             _ => match self.interpreter(engine, options) {

@@ -8,13 +8,13 @@ use super::queue::fit_all;
 use crate::fitting::{FitNoise, FittedNoise, Fitting, Job, is_named};
 use crate::formats::files::cache::Cache;
 use crate::noise::NoiseModel;
-use crate::pipeline::warnings::{NO_WHITE_NOISE, STREAM_DM_UNITS};
+use crate::pipeline::warnings::{NO_WHITE_NOISE, STREAM_DM_UNITS, listing};
 use crate::pipeline::{Archive, Framing, noise_test, some_of};
 use crate::spectral::{Frame, Measured, Measuring, Misfit, check_span, fast_misfits};
 use crate::{Error, Result};
 
 /// The tests that these pulsars' noise fails.
-fn misfits<'a>(measured: impl Iterator<Item = &'a Measured>) -> Vec<Misfit> {
+pub(super) fn misfits<'a>(measured: impl Iterator<Item = &'a Measured>) -> Vec<Misfit> {
     let (pulsars, rests): (Vec<_>, Vec<_>) = measured.map(|one| (one.statistics.clone(), one.rest)).unzip();
     fast_misfits(&pulsars, &rests)
 }
@@ -80,7 +80,9 @@ impl Archive {
             ));
         }
         if !places.is_empty() {
-            self.tell_of_fits(&fits, given.is_none());
+            self.withdraw_noise_messages(&fits, given.is_none());
+            self.run.warnings.extend(fit_warnings(&fits));
+            self.run.notes.extend(listing("--clip-sigma has left out TOAs of", outlier_counts(&fits, true)));
         }
         let found = misfits(measured.iter());
         let is_fitted = |misfit: &Misfit| {
@@ -94,17 +96,15 @@ impl Archive {
     }
 
     /// Takes back what was said of noise that has since been fitted.
-    fn tell_of_fits(&mut self, fits: &[Option<FittedNoise>], is_whole: bool) {
+    fn withdraw_noise_messages(&mut self, fits: &[Option<FittedNoise>], is_whole: bool) {
         let (known, warnings) = (self.run.warnings.len(), &mut self.run.warnings);
         warnings.retain(|warning| !warning.starts_with(NO_WHITE_NOISE));
         let is_bare = |(noise, fit): (&NoiseModel, &Option<_>)| {
             fit.is_none() && !noise.has_white() && !noise.remarks.averaged
         };
-        let bare: Vec<_> =
-            self.series.iter().zip(self.noise.iter().zip(fits)).filter(|(_, both)| is_bare(*both)).collect();
-        if warnings.len() < known && !bare.is_empty() {
-            warnings
-                .push(format!("{NO_WHITE_NOISE}: {}", some_of(bare.iter().map(|(series, _)| &series.name))));
+        if warnings.len() < known {
+            let bare = self.series.iter().zip(self.noise.iter().zip(fits)).filter(|(_, both)| is_bare(*both));
+            warnings.extend(listing(NO_WHITE_NOISE, bare.map(|(series, _)| &series.name)));
         }
         if is_whole {
             warnings.retain(|warning| warning != STREAM_DM_UNITS);
@@ -115,47 +115,42 @@ impl Archive {
                 );
             }
         }
-        let fits = || fits.iter().flatten();
-        warnings.extend(fits().flat_map(|fit| fit.warnings.iter().cloned()));
-        let listing = |text: &str, of: &dyn Fn(&FittedNoise) -> Option<String>| {
-            let items: Vec<_> = fits().filter_map(of).collect();
-            (!items.is_empty()).then(|| format!("{text}: {}", some_of(items)))
-        };
-        let unconverged = |stopped| {
-            move |fit: &FittedNoise| {
-                fit.unconverged
-                    .as_ref()
-                    .filter(|_| fit.stopped == stopped)
-                    .map(|fault| format!("{} ({fault})", fit.pulsar))
-            }
-        };
-        let outliers = |clipped| {
-            move |fit: &FittedNoise| {
-                let count = fit.outliers.iter().filter(|outlier| outlier.clipped == clipped).count();
-                (count > 0).then(|| format!("{} ({count})", fit.pulsar))
-            }
-        };
-        let found = [
-            listing(
-                "TOAs over 5σ out stay in the fit of the noise; --clip-sigma leaves them out, and `ptamodes noise` lists them",
-                &outliers(false),
-            ),
-            listing(
-                "the medians of the noise fit worse than any draw, so its likeliest draw stands for them, in",
-                &|fit| (!fit.at_medians).then(|| fit.pulsar.to_string()),
-            ),
-            listing(
-                "the fit of the noise reached its time limit. Do not publish it: run it again with a longer one. Not converged",
-                &unconverged(true),
-            ),
-            listing(
-                "the fit of the noise gave up. Do not publish it: look at its report for a step or outliers, or fix a term with a prior. Not converged",
-                &unconverged(false),
-            ),
-        ];
-        warnings.extend(found.into_iter().flatten());
-        self.run.notes.extend(listing("--clip-sigma has left out TOAs of", &outliers(true)));
     }
+}
+
+/// Each pulsar with the count of its outliers that were `clipped`, or that were not.
+fn outlier_counts(fits: &[Option<FittedNoise>], clipped: bool) -> impl Iterator<Item = String> {
+    fits.iter().flatten().filter_map(move |fit| {
+        let count = fit.outliers.iter().filter(|outlier| outlier.clipped == clipped).count();
+        (count > 0).then(|| format!("{} ({count})", fit.pulsar))
+    })
+}
+
+fn fit_warnings(all: &[Option<FittedNoise>]) -> Vec<String> {
+    let fits = || all.iter().flatten();
+    let unconverged = |stopped| {
+        let alike = fits().filter(move |fit| fit.stopped == stopped);
+        alike.filter_map(|fit| Some(format!("{} ({})", fit.pulsar, fit.unconverged.as_ref()?)))
+    };
+    let found = [
+        listing(
+            "TOAs over 5σ out stay in the fit of the noise; --clip-sigma leaves them out, and `ptamodes noise` lists them",
+            outlier_counts(all, false),
+        ),
+        listing(
+            "the medians of the noise fit worse than any draw, so its likeliest draw stands for them, in",
+            fits().filter(|fit| !fit.at_medians).map(|fit| &fit.pulsar),
+        ),
+        listing(
+            "the fit of the noise reached its time limit. Do not publish it: run it again with a longer one. Not converged",
+            unconverged(true),
+        ),
+        listing(
+            "the fit of the noise gave up. Do not publish it: look at its report for a step or outliers, or fix a term with a prior. Not converged",
+            unconverged(false),
+        ),
+    ];
+    fits().flat_map(|fit| fit.warnings.iter().cloned()).chain(found.into_iter().flatten()).collect()
 }
 
 /// Refuses flags that the fit of pulsars with these `keys` has no use for, or warns where the run may yet mean them.

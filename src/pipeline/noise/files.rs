@@ -4,15 +4,15 @@ use std::io::{Cursor, Write};
 
 use serde_json::{Map, Value, json};
 
+use super::choice::misfits;
 use crate::fitting::FittedNoise;
-use crate::formats::files::atomic::Staging;
+use crate::formats::files::atomic::{Staging, in_memory};
 use crate::formats::results::folders::{DRAWS, FIT, NOISE};
 use crate::formats::results::npz;
 use crate::formats::results::run_dir::write_json;
 use crate::formats::tables::csv_out::{write_header, write_row, write_table};
 use crate::pipeline::{Gathered, some_of};
 use crate::report::noise_page;
-use crate::spectral::fast_misfits;
 use crate::stream::Cells;
 use crate::time::YEAR_S;
 use crate::{Error, Result};
@@ -45,9 +45,7 @@ impl NoiseFit {
     /// `fit.json`.
     pub(crate) fn summary(&self) -> Value {
         let Gathered { statistics, origin, fits, .. } = &self.0;
-        let (measured, rests): (Vec<_>, Vec<_>) =
-            fits.iter().map(|fit| (fit.measured.statistics.clone(), fit.measured.rest)).unzip();
-        let misfits = fast_misfits(&measured, &rests);
+        let misfits = misfits(fits.iter().map(|fit| &fit.measured));
         let one = |fit: &FittedNoise| {
             let diagnoses = || fit.parameters.iter().map(|parameter| parameter.diagnosis);
             json!({
@@ -90,10 +88,6 @@ impl NoiseFit {
     /// Each file's path in the folder, and its contents.
     pub(crate) fn files(&self) -> Result<Vec<(String, Vec<u8>)>> {
         let (Gathered { statistics, fits, .. }, summary) = (&self.0, self.summary());
-        let filled = |name: &str, write: &dyn Fn(&mut Vec<u8>) -> Result<()>| {
-            let mut bytes = Vec::new();
-            write(&mut bytes).map(|()| (name.to_owned(), bytes))
-        };
         let keys: Map<_, _> =
             fits.iter().flat_map(|fit| &fit.keys).map(|(key, value)| (key.clone(), json!(value))).collect();
         let details = fits.iter().map(|fit| {
@@ -103,24 +97,24 @@ impl NoiseFit {
             json!({ "parameters": parameters.collect::<Vec<_>>(), "values": values, "terms": fit.terms, "outliers": fit.outliers, "pictures": pictures })
         });
         let mut files = vec![
-            filled(FIT, &|out| write_json(out, &summary))?,
-            filled(NOISE, &|out| write_json(out, &keys))?,
-            filled("parameters.csv", &|out| {
+            in_memory(FIT, |out| write_json(out, &summary))?,
+            in_memory(NOISE, |out| write_json(out, &keys))?,
+            in_memory("parameters.csv", |out| {
                 table(out, "pulsar,parameter,q05,q50,q95,ess,r_hat", fits.iter().flat_map(parameter_rows))
             })?,
-            filled("terms.csv", &|out| write_table(out, fits.iter().flat_map(term_rows)))?,
-            filled("outliers.csv", &|out| {
+            in_memory("terms.csv", |out| write_table(out, fits.iter().flat_map(term_rows)))?,
+            in_memory("outliers.csv", |out| {
                 table(
                     out,
                     "pulsar,mjd,freq_mhz,backend,offset_s,sigma,clipped",
                     fits.iter().flat_map(outlier_rows),
                 )
             })?,
-            filled("statistics.npz", &|out| npz::statistics::write(Cursor::new(out), statistics))?,
+            in_memory("statistics.npz", |out| npz::statistics::write(Cursor::new(out), statistics))?,
             ("report.html".to_owned(), noise_page(&summary, &details.collect())?.into_bytes()),
         ];
         for fit in fits {
-            files.push(filled(&draws_file(&fit.pulsar), &|out| write_draws(out, fit))?);
+            files.push(in_memory(&draws_file(&fit.pulsar), |out| write_draws(out, fit))?);
         }
         Ok(files)
     }
@@ -245,9 +239,7 @@ fn write_draws(out: &mut Vec<u8>, fit: &FittedNoise) -> Result<()> {
 
 /// Moves the files into their folder together, in place of any earlier fit.
 pub(crate) fn save(staging: Staging, files: &[(String, impl AsRef<[u8]>)]) -> Result<()> {
-    for (name, bytes) in files {
-        staging.write(name, |file| Ok(file.write_all(bytes.as_ref())?))?;
-    }
+    staging.write_each(files)?;
     let earlier = std::fs::read(staging.target().join(FIT))
         .ok()
         .and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())

@@ -8,7 +8,7 @@ use super::{Doubt, Inquiry, Scene};
 use crate::steps::Cause;
 use crate::steps::cell::Cell;
 use crate::steps::evidence::{AS_GOOD, Evidence};
-use crate::steps::forecast::{Allowance, Forecast};
+use crate::steps::forecast::{Forecast, StepOffset};
 
 /// What an explanation must gain in χ² to be worth making, at the usual threshold: a step, and an outlier.
 const STEP_PRICE: f64 = 25.0;
@@ -87,7 +87,7 @@ impl Inquiry<'_> {
             if best.lasts(from_ref(forecast), scene.spared_days) {
                 let pulsar = Some(forecast.pulsar.clone());
                 self.verdict.allowances.push((
-                    Allowance { epoch: step.epoch, cause: fitted.clone(), pulsar },
+                    StepOffset { epoch: step.epoch, cause: fitted.clone(), pulsar },
                     step.onset_mjd[0],
                 ));
                 self.verdict.findings.steps.push(step);

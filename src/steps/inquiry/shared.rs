@@ -3,7 +3,7 @@
 use super::{Doubt, Inquiry, Suspect};
 use crate::steps::Cause;
 use crate::steps::evidence::{AS_GOOD, Evidence, direction, significance};
-use crate::steps::forecast::{Allowance, Forecast};
+use crate::steps::forecast::{Forecast, StepOffset};
 
 /// The most shared causes in one epoch.
 const LOOKS: usize = 4;
@@ -128,7 +128,7 @@ impl Inquiry<'_> {
                 leave_out_between(forecast, cause, [after, before]);
                 forecast.subtract(cause, suspect.onset_mjd(), step_s);
             }
-            let allowance = Allowance { epoch: step.epoch, cause: cause.clone(), pulsar: None };
+            let allowance = StepOffset { epoch: step.epoch, cause: cause.clone(), pulsar: None };
             self.verdict.allowances.push((allowance, after));
             self.verdict.findings.steps.push(step);
             return;

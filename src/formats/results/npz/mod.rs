@@ -23,20 +23,20 @@ const SHORT: usize = 32;
 
 /// Keeps its file's first error and then writes nothing, since a zip writer that fails prints to the terminal as it is
 /// dropped.
-struct Patient<W> {
+struct FirstErrorWriter<W> {
     out: W,
     fault: Option<io::Error>,
     /// Where it is, and where it ends.
     place: (u64, u64),
 }
 
-impl<W> Patient<W> {
+impl<W> FirstErrorWriter<W> {
     fn attempt<T>(&mut self, work: impl FnOnce(&mut W) -> io::Result<T>) {
         self.fault = self.fault.take().or_else(|| work(&mut self.out).err());
     }
 }
 
-impl<W: Write> Write for Patient<W> {
+impl<W: Write> Write for FirstErrorWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.attempt(|out| out.write_all(bytes));
         let here = self.place.0 + bytes.len() as u64;
@@ -50,7 +50,7 @@ impl<W: Write> Write for Patient<W> {
     }
 }
 
-impl<W: Seek> Seek for Patient<W> {
+impl<W: Seek> Seek for FirstErrorWriter<W> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         let here = match to {
             SeekFrom::Start(offset) => offset,
@@ -64,12 +64,12 @@ impl<W: Seek> Seek for Patient<W> {
     }
 }
 
-struct Writer<W: Write + Seek>(NpzWriter<Patient<W>>);
+struct Writer<W: Write + Seek>(NpzWriter<FirstErrorWriter<W>>);
 
 impl<W: Write + Seek> Writer<W> {
     /// `out` is at its start.
     fn new(out: W, format_version: i64) -> Result<Self> {
-        let mut npz = Self(NpzWriter::new(Patient { out, fault: None, place: (0, 0) }));
+        let mut npz = Self(NpzWriter::new(FirstErrorWriter { out, fault: None, place: (0, 0) }));
         npz.add("format_version", &arr0(format_version)).map(|()| npz)
     }
 

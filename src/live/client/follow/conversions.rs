@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::watched::{SETTLE, Stamp};
+use super::file::{SETTLE, Stamp};
 use crate::Result;
 use crate::pipeline::{Files, Inputs};
 

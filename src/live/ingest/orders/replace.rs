@@ -12,10 +12,10 @@ use crate::stream::{Event, Retract, Toa};
 use crate::{Error, Name, Result, limits};
 
 /// A pulsar's slot, and a source.
-type Which = (usize, Option<Name>);
+type SeriesKey = (usize, Option<Name>);
 
 /// How one series is replaced.
-struct Swap {
+struct Replacement {
     /// The lowest version that its new TOAs have, and then the one below which the old are retracted.
     version: u32,
     /// The line of its first TOA.
@@ -24,17 +24,17 @@ struct Swap {
     expected: Option<HashSet<log::Key>>,
 }
 
-fn which(state: &mut State, toa: &Toa) -> Result<Which> {
+fn which(state: &mut State, toa: &Toa) -> Result<SeriesKey> {
     Ok((state.registry.slot(&toa.pulsar)?, toa.source.clone()))
 }
 
 impl Parcel<'_> {
     /// `version` is the sender's choice if `fixed`, and else the time, which TOAs with none of their own bear.
     pub(super) fn replace(&self, version: u32, fixed: bool, admission: &mut Admission) -> Result<()> {
-        let (mut swaps, mut sources) = (BTreeMap::<Which, Swap>::new(), HashSet::default());
+        let (mut swaps, mut sources) = (BTreeMap::<SeriesKey, Replacement>::new(), HashSet::default());
         self.each(|event, line| {
             let Event::Toa(toa) = event else { return Ok(()) };
-            let first = Swap { version: toa.version, line, expected: None };
+            let first = Replacement { version: toa.version, line, expected: None };
             let swap = swaps
                 .entry(which(admission.state(), &toa).map_err(|error| error.at_line(line))?)
                 .or_insert(first);
@@ -74,13 +74,13 @@ impl Parcel<'_> {
     }
 
     /// Refuses a replacement that leaves any of an old series standing.
-    fn refuse_leftovers(&self, state: &mut State, swaps: &BTreeMap<Which, Swap>) -> Result<()> {
+    fn refuse_leftovers(&self, state: &mut State, swaps: &BTreeMap<SeriesKey, Replacement>) -> Result<()> {
         if swaps.values().all(|swap| swap.expected.is_none()) {
             return Ok(());
         }
         log::each(self.db, Scan::Forward, ALL_TIME, |logged| match (state.standing(&logged)?, &logged.0) {
             (Some(slot), Event::Toa(toa)) => match swaps.get(&(slot, toa.source.clone())) {
-                Some(Swap { expected: Some(expected), version, line })
+                Some(Replacement { expected: Some(expected), version, line })
                     if !expected.contains(&log::key(&logged.0)) =>
                 {
                     Err(too_low(&toa.pulsar, *version, toa.version.into()).at_line(*line))
@@ -92,9 +92,9 @@ impl Parcel<'_> {
     }
 }
 
-impl Swap {
+impl Replacement {
     /// Settles on a version that the old series is wholly below.
-    fn plan(&mut self, state: &mut State, (slot, source): &Which, given: u32, fixed: bool) -> Result<()> {
+    fn plan(&mut self, state: &mut State, (slot, source): &SeriesKey, given: u32, fixed: bool) -> Result<()> {
         let key = state.key(*slot);
         let top = state
             .series

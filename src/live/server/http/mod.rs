@@ -50,7 +50,7 @@ pub(super) struct Api {
     reads_stream: bool,
     /// In seconds since 1970.
     started: f64,
-    room: post::Room,
+    budget: post::PostBudget,
     counters: status::Counters,
     stopping: watch::Receiver<bool>,
 }
@@ -73,7 +73,7 @@ impl Api {
             dashboard: dashboard.to_owned(),
             reads_stream,
             started: crate::live::now(),
-            room: post::Room::default(),
+            budget: post::PostBudget::default(),
             counters: status::Counters::default(),
             stopping,
         }))

@@ -28,7 +28,7 @@ const LIGHT_BYTES: usize = 256 << 10;
 const TINY_BYTES: usize = 4 << 10;
 
 /// What bounds the memory that posts take, however many come at once.
-pub(super) struct Room {
+pub(super) struct PostBudget {
     /// One permit for each batch on its way to the store.
     batches: Arc<Semaphore>,
     /// One for each byte of their bodies.
@@ -38,7 +38,7 @@ pub(super) struct Room {
     heavy: Arc<Semaphore>,
 }
 
-impl Default for Room {
+impl Default for PostBudget {
     fn default() -> Self {
         let [batches, bytes, reading, heavy] = [limits::QUEUED_BATCHES, limits::QUEUED_BYTES, 2, 2]
             .map(|permits| Arc::new(Semaphore::new(permits)));
@@ -46,8 +46,8 @@ impl Default for Room {
     }
 }
 
-fn claim(room: &Arc<Semaphore>, permits: usize) -> Result<OwnedSemaphorePermit, Refusal> {
-    Arc::clone(room).try_acquire_many_owned(permits as u32).map_err(|_| {
+fn claim(budget: &Arc<Semaphore>, permits: usize) -> Result<OwnedSemaphorePermit, Refusal> {
+    Arc::clone(budget).try_acquire_many_owned(permits as u32).map_err(|_| {
         Refusal::new(
             StatusCode::TOO_MANY_REQUESTS,
             "the queue of batches is full",
@@ -119,25 +119,25 @@ async fn take(
     if body.size_hint().lower() > limits::BODY_BYTES {
         return Err(too_large());
     }
-    let place = claim(&api.room.batches, 1)?;
+    let place = claim(&api.budget.batches, 1)?;
     let slow = |_| {
         Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took too long to arrive", "send smaller batches")
     };
     let (bytes, space) =
-        tokio::time::timeout(BODY_TIMEOUT, receive(body, &api.room)).await.map_err(slow)??;
+        tokio::time::timeout(BODY_TIMEOUT, receive(body, &api.budget)).await.map_err(slow)??;
     // In a task of its own, which a client that hangs up does not end: the permits last as long as the memory.
     let api = Arc::clone(api);
     let taking = tokio::spawn(async move {
         // Every packed or binary format has a zero byte.
         let is_heavy =
             bytes.len() > LIGHT_BYTES || memchr::memchr(0, &bytes).is_some() || bytes.starts_with(b"\x1f");
-        let _held = (place, space, if is_heavy { api.room.heavy.acquire().await.ok() } else { None });
+        let _held = (place, space, if is_heavy { api.budget.heavy.acquire().await.ok() } else { None });
         let is_tiny = !is_heavy && bytes.len() <= TINY_BYTES;
         let read = move || Delivery::read(&bytes, &options, speaker);
         let delivery = if is_tiny {
             read()
         } else {
-            let _reading = api.room.reading.acquire().await;
+            let _reading = api.budget.reading.acquire().await;
             tokio::task::spawn_blocking(read).await.map_err(unread)?
         };
         if let Err(error) = delivery.content {
@@ -159,9 +159,9 @@ fn unread(cause: tokio::task::JoinError) -> Error {
     failure("the batch could not be read", cause)
 }
 
-async fn receive(body: Body, room: &Room) -> Result<(Bytes, OwnedSemaphorePermit), Refusal> {
+async fn receive(body: Body, budget: &PostBudget) -> Result<(Bytes, OwnedSemaphorePermit), Refusal> {
     let stated = body.size_hint().lower() as usize;
-    let mut space = claim(&room.bytes, stated)?;
+    let mut space = claim(&budget.bytes, stated)?;
     let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::with_capacity(stated));
     while let Some(chunk) = chunks.next().await {
         let chunk = chunk
@@ -170,7 +170,7 @@ async fn receive(body: Body, room: &Room) -> Result<(Bytes, OwnedSemaphorePermit
             return Err(too_large());
         }
         bytes.extend_from_slice(&chunk);
-        space.merge(claim(&room.bytes, bytes.capacity().saturating_sub(space.num_permits()))?);
+        space.merge(claim(&budget.bytes, bytes.capacity().saturating_sub(space.num_permits()))?);
     }
     Ok((bytes.into(), space))
 }

@@ -65,7 +65,7 @@ struct Sent {
     exact: bool,
 }
 
-pub(super) struct Watched {
+pub(super) struct FollowedFile {
     /// The file itself, or the conversion of a tim file.
     contents: PathBuf,
     stamp: Option<Stamp>,
@@ -80,7 +80,7 @@ pub(super) struct Watched {
     said: String,
 }
 
-impl Watched {
+impl FollowedFile {
     pub(super) fn new() -> Self {
         Self {
             contents: PathBuf::new(),
