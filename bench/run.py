@@ -9,6 +9,7 @@ from measure import ROOT, Bench
 
 PARTS = [
     "replay",
+    "replay_warm",
     "convert",
     "reduce",
     "likelihood",

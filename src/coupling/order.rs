@@ -108,7 +108,9 @@ impl Harmonics {
     /// Their values at `direction`, in the order of K's rows.
     pub fn at(&self, direction: Direction) -> Vec<f64> {
         let usual = harmonics(direction, self.lmax);
-        self.order().map(|index| usual[index]).collect()
+        let mut ordered = Vec::with_capacity(usual.len());
+        self.order().for_each(|index| ordered.push(usual[index]));
+        ordered
     }
 
     /// The row of K that holds the harmonic at `index` in the usual order.

@@ -20,14 +20,16 @@ pub(super) struct Backlog {
     piles: HashMap<i64, Pile>,
     epochs: BTreeSet<i64>,
     held_bytes: usize,
+    /// A closed epoch's bytes, kept since new ones would cost page faults.
+    spare: Vec<u8>,
 }
 
 impl Backlog {
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, epoch: i64, toa: Packed) -> Result<()> {
         let pile = self.piles.entry(epoch).or_insert_with(|| {
             self.epochs.insert(epoch);
-            Pile::default()
+            Pile { held: std::mem::take(&mut self.spare), shelved: Vec::new() }
         });
         let before = pile.held.len();
         toa.write(&mut pile.held);
@@ -57,20 +59,23 @@ impl Backlog {
 
     /// Gives `take` the TOAs of `epoch`, and forgets them.
     pub(super) fn close(&mut self, epoch: i64, mut take: impl FnMut(Packed)) -> Result<()> {
-        let Some(Pile { held, shelved }) = self.piles.remove(&epoch) else { return Ok(()) };
+        let Some(Pile { mut held, shelved }) = self.piles.remove(&epoch) else { return Ok(()) };
         self.epochs.remove(&epoch);
         self.held_bytes -= held.len();
-        let mut take_all =
-            |mut bytes: &[u8]| std::iter::from_fn(|| Packed::read(&mut bytes)).for_each(&mut take);
-        if let Some(shelf) = &mut self.shelf {
-            let mut part = Vec::new();
-            for (offset, length) in shelved {
+        // What is on the shelf came first.
+        let mut part = Vec::new();
+        for place in shelved.into_iter().map(Some).chain([None]) {
+            if let Some(((offset, length), shelf)) = place.zip(self.shelf.as_mut()) {
                 part.resize(length, 0);
                 shelf.get(offset, &mut part)?;
-                take_all(&part);
+            }
+            let mut bytes = if place.is_some() { &part[..] } else { &held[..] };
+            while let Some(toa) = Packed::read(&mut bytes) {
+                take(toa);
             }
         }
-        take_all(&held);
+        held.clear();
+        self.spare = held;
         Ok(())
     }
 }

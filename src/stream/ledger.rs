@@ -7,8 +7,8 @@ use std::hash::BuildHasher;
 
 use foldhash::HashSet;
 use foldhash::quality::RandomState;
-use hashbrown::HashTable;
 
+use super::id_index::IdIndex;
 use super::kinds::Kinds;
 use super::shelf::{Packed, Shelf};
 use super::{Sample, Toa};
@@ -96,17 +96,10 @@ impl History {
 pub(crate) struct Ledger {
     pub(super) kinds: Kinds,
     log: Log,
-    /// Each id's tag, and the number of its newest entry.
-    index: HashTable<(u32, u32)>,
+    pub(super) index: IdIndex,
     hasher: RandomState,
     /// The entries that a higher version has replaced.
     superseded: HashSet<u32>,
-}
-
-/// A hash from a tag alone, so that the index can grow without the log.
-#[inline]
-fn spread(tag: u32) -> u64 {
-    u64::from(tag).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 impl Ledger {
@@ -119,16 +112,9 @@ impl Ledger {
         self.hasher.hash_one((source, id)) as u32
     }
 
-    /// Looks for many tags at once, so that their waits for memory overlap.
-    pub(super) fn warm(&self, tags: &[u32]) {
-        for &tag in tags {
-            std::hint::black_box(self.index.find(spread(tag), |entry| entry.0 == tag));
-        }
-    }
-
     #[inline]
     pub(super) fn trace(&mut self, tag: u32, source: &Option<Name>, id: &str) -> Result<Trace> {
-        for &(_, number) in self.index.iter_hash(spread(tag)).filter(|entry| entry.0 == tag) {
+        for number in self.index.numbers(tag) {
             let entry = self.log.get(number)?;
             if entry.id == id.as_bytes() && entry.sample.rest(&self.kinds.templates).source == *source {
                 return Ok(Trace { tag, newest: Some((number, entry.sample)) });
@@ -143,10 +129,7 @@ impl Ledger {
         let before = newest.map_or(0, |(number, _)| number);
         let number =
             self.log.append(Packed { sample: Sample { id: before, ..sample }, id: id.as_bytes() })?;
-        match newest.and_then(|_| self.index.find_mut(spread(tag), |entry| entry.1 == before)) {
-            Some(entry) => entry.1 = number,
-            None => drop(self.index.insert_unique(spread(tag), (tag, number), |entry| spread(entry.0))),
-        }
+        self.index.set(tag, before, number);
         Ok(number)
     }
 

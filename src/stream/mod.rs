@@ -17,6 +17,7 @@ mod cells;
 mod counts;
 mod digest;
 mod event;
+mod id_index;
 mod kinds;
 mod ledger;
 mod processor;

@@ -194,10 +194,12 @@ impl Toas {
     /// Puts them in the order that fixes every sum's rounding, and drops repeats.
     pub(super) fn sort_unique(&mut self) {
         let Self { templates, samples, ids } = self;
-        if !samples.is_sorted_by(|a, b| a.mjd <= b.mjd) {
+        let rises = |samples: &[Sample]| samples.is_sorted_by(|a, b| a.mjd < b.mjd);
+        let is_settled = rises(samples);
+        if !is_settled && !samples.is_sorted_by(|a, b| a.mjd <= b.mjd) {
             samples.sort_unstable_by_key(|sample| sample.mjd);
         }
-        if !samples.is_sorted_by(|a, b| a.mjd < b.mjd) {
+        if !is_settled && !rises(samples) {
             let content = |a: &Sample, b: &Sample| {
                 let rest =
                     || a.toa(templates).content_order(&b.toa(templates)).then(ids.of(a).cmp(&ids.of(b)));

@@ -27,7 +27,7 @@ pub(super) struct Packed<'a> {
 impl<'a> Packed<'a> {
     pub(super) const MOST_BYTES: usize = HEAD_BYTES + limits::NAME_BYTES;
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         let Sample { template, id, mjd, residual_s, error_s, freq_mhz } = self.sample;
         let (places, mut head) = (u64::from(template) << 32 | u64::from(id), [0; HEAD_BYTES]);
@@ -40,7 +40,7 @@ impl<'a> Packed<'a> {
     }
 
     /// Takes the one that starts `bytes`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(bytes: &mut &'a [u8]) -> Option<Self> {
         let (head, rest) = bytes.split_first_chunk::<HEAD_BYTES>()?;
         let (slots, length) = head.as_chunks::<8>();

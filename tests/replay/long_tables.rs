@@ -53,6 +53,8 @@ fn numbers_round_as_the_standard_library_rounds_them() {
             format!("{sign}{}7.{}", digits(&mut rng, 2), digits(&mut rng, 20)),
             rng.random_range(0..20),
         ));
+        let zeros = "0".repeat(rng.random_range(0..12));
+        numbers.push((format!("{sign}0.{zeros}{}", digits(&mut rng, 26)), rng.random_range(0..3)));
     }
     for (unit, shift) in [("s", 0), ("us", 6)] {
         let rows: String =
@@ -149,6 +151,41 @@ fn typed_columns_give_what_their_shortest_decimals_give() {
     };
     let batch = RecordBatch::try_from_iter(names.zip((0..7).map(column))).unwrap();
     assert!(read(feather(&batch, None)) == read(&table));
+}
+
+#[test]
+fn floats_in_other_units_round_as_their_shortest_decimals_do() {
+    let mut rng = ChaCha8Rng::seed_from_u64(6);
+    let mut values = vec![1.0, 0.0, -0.0];
+    for _ in 0..20_000 {
+        let (any, two) = (10f64.powf(rng.random_range(-12.0..8.0)), 2f64.powi(rng.random_range(-30..26)));
+        let short: f64 = format!("{any:.*e}", rng.random_range(0..17)).parse().unwrap();
+        // With few bits, a float may lie midway between two decimals.
+        let coarse = f64::from_bits(any.to_bits() & u64::MAX << rng.random_range(20..50));
+        values.extend([any, -any, short, short.next_up(), short.next_down(), coarse, two, two.next_down()]);
+    }
+    let floats = |values: Vec<f64>| -> ArrayRef { Arc::new(Float64Array::from(values)) };
+    for (unit, shift) in [("ms", -3), ("us", -6), ("ns", -9)] {
+        let columns = [
+            ("pulsar", Arc::new(StringViewArray::from(vec!["A"; values.len()])) as ArrayRef),
+            ("mjd", floats(vec![55_000.0; values.len()])),
+            (&format!("residual_{unit}"), floats(values.clone())),
+            ("error_s", floats(vec![1.0; values.len()])),
+            ("freq_ghz", floats(values.iter().map(|value| value.abs()).collect())),
+        ];
+        let events = read(feather(&RecordBatch::try_from_iter(columns).unwrap(), None));
+        assert_eq!(events.len(), values.len());
+        for (event, &value) in events.iter().zip(&values) {
+            let text = zmij::Buffer::new().format(value).to_owned();
+            let (mantissa, power) = text.split_once('e').unwrap_or((&text, "0"));
+            let times = |shift: i32| -> f64 {
+                format!("{mantissa}e{}", power.parse::<i32>().unwrap() + shift).parse().unwrap()
+            };
+            let Event::Toa(toa) = event else { panic!("{event:?}") };
+            assert_eq!(toa.residual_s.to_bits(), times(shift).to_bits(), "{text} {unit}");
+            assert_eq!(toa.freq_mhz, Some(times(3).abs()), "{text} GHz");
+        }
+    }
 }
 
 #[test]

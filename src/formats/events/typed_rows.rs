@@ -10,6 +10,7 @@ use arrow_schema::DataType;
 use super::batch::{Batcher, Draft, Tree};
 use super::decoding::text;
 use super::scan::{Role, Rules};
+use super::words::shifted;
 use crate::formats::tables::columns::Field;
 use crate::limits;
 use crate::stream::Toa;
@@ -59,6 +60,26 @@ impl<'a> Column<'a> {
         Some(if self.is_null(row) { f64::NAN } else { values[row] })
     }
 
+    /// Its floats in the unit of `role`, if it has any. An infinite one is to be read from its text.
+    ///
+    /// A whole column at a time, so that the conversions overlap.
+    fn numbers(&self, role: Role) -> Cow<'a, [f64]> {
+        match (&self.values, role) {
+            (
+                &Values::Floats(values),
+                Role::Residual(shift) | Role::Error(shift) | Role::Frequency(shift),
+            ) => {
+                let scaled = |&value: &f64| match shifted(value, shift) {
+                    Some(value) => value,
+                    None if value == 0.0 => value,
+                    None => f64::INFINITY,
+                };
+                if shift == 0 { values.into() } else { values.iter().map(scaled).collect() }
+            }
+            _ => Cow::default(),
+        }
+    }
+
     /// The cell as text, unless it is so long that the reader must account for it.
     #[inline]
     fn text(&self, row: usize, is_time: bool) -> Option<Cow<'a, str>> {
@@ -75,7 +96,8 @@ impl<'a> Column<'a> {
 }
 
 pub(super) struct TypedRows<'a> {
-    columns: Vec<(Role, Column<'a>)>,
+    /// Each with its [numbers](Column::numbers).
+    columns: Vec<(Role, Column<'a>, Cow<'a, [f64]>)>,
     count: usize,
     rules: &'a Rules,
     root: u32,
@@ -85,8 +107,12 @@ impl<'a> TypedRows<'a> {
     /// `batch` has only the columns that are used.
     pub(super) fn new(batch: &'a RecordBatch, rules: &'a Rules, root: u32) -> Self {
         let roles = rules.roles.iter().copied().filter(|role| *role != Role::Unused);
-        let columns = roles.zip(batch.columns().iter().map(|array| Column::new(array))).collect();
-        Self { columns, count: batch.num_rows(), rules, root }
+        let columns = roles.zip(batch.columns()).map(|(role, array)| {
+            let column = Column::new(array);
+            let numbers = column.numbers(role);
+            (role, column, numbers)
+        });
+        Self { columns: columns.collect(), count: batch.num_rows(), rules, root }
     }
 
     /// Takes as many rows as it can from `row` on, and gives the place of the next.
@@ -106,13 +132,21 @@ impl<'a> TypedRows<'a> {
         batcher.learn(toa, move |tree| self.row(row, id, tree));
     }
 
+    #[inline(never)]
+    fn number_of_text(&self, column: &Column, row: usize, field: Field) -> Option<f64> {
+        match column.float(row) {
+            Some(value) if value.is_nan() => Some(value),
+            _ => self.rules.number(field, column.text(row, false)?.as_bytes()),
+        }
+    }
+
     #[inline(always)]
     fn row<'i>(&self, row: usize, id: &'i mut Cow<'a, str>, tree: &mut Tree) -> Option<Draft<'i>> {
         let mut sample = Draft::new(self.root).sample;
-        for (role, column) in &self.columns {
-            let number = |field: Field, shift: i32| match column.float(row) {
-                Some(value) if value.is_nan() || shift == 0 && value.is_finite() => Some(value),
-                _ => self.rules.number(field, column.text(row, false)?.as_bytes()),
+        for (role, column, numbers) in &self.columns {
+            let number = |field: Field| match numbers.get(row) {
+                Some(&value) if !value.is_infinite() && !column.is_null(row) => Some(value),
+                _ => self.number_of_text(column, row, field),
             };
             match *role {
                 Role::Time(is_plain) => {
@@ -121,9 +155,9 @@ impl<'a> TypedRows<'a> {
                         None => self.rules.time(column.text(row, true)?.as_bytes())?,
                     }
                 }
-                Role::Residual(shift) => sample.residual_s = number(Field::Residual, shift)?,
-                Role::Error(shift) => sample.error_s = number(Field::Error, shift)?,
-                Role::Frequency(shift) => sample.freq_mhz = number(Field::Frequency, shift)?,
+                Role::Residual(_) => sample.residual_s = number(Field::Residual)?,
+                Role::Error(_) => sample.error_s = number(Field::Error)?,
+                Role::Frequency(_) => sample.freq_mhz = number(Field::Frequency)?,
                 Role::Id => *id = column.text(row, false)?,
                 Role::Label => {
                     sample.template = match column.float(row) {

@@ -14,6 +14,8 @@ use crate::{Error, Result, limits};
 /// Enough to tell every binary format apart.
 const MAGIC_BYTES: u64 = 6;
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
+/// The most that is read at once: a chunk stays in the cache while it is hashed or parsed.
+pub(super) const CHUNK_BYTES: usize = 256 << 10;
 
 /// A stream of bytes, decompressed, with its first few.
 pub(crate) struct Opened<'a> {
@@ -171,7 +173,8 @@ impl<R: Read, F: FnMut(&[u8]) -> Result<()>> TeeReader<R, F> {
 
 impl<R: Read, F: FnMut(&[u8]) -> Result<()>> Read for TeeReader<R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = self.bytes.read(buffer)?;
+        let most = buffer.len().min(CHUNK_BYTES);
+        let read = self.bytes.read(&mut buffer[..most])?;
         (self.watcher)(&buffer[..read]).map_err(io::Error::other)?;
         Ok(read)
     }

@@ -6,10 +6,8 @@ use std::io::{ErrorKind, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::input::{Opened, TeeReader, open, whole};
+use super::input::{CHUNK_BYTES, Opened, TeeReader, open, whole};
 use crate::{Error, Result, limits};
-
-const CHUNK_BYTES: usize = 256 << 10;
 
 /// UTF-8 where the bytes are that, else the Western code page, which holds `µ` and `°`.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {

@@ -122,7 +122,7 @@ impl Processor {
                     let id = toas.ids.of(sample).unwrap_or_default();
                     *tag = self.ledger.tag(&sample.rest(&toas.templates).source, id);
                 }
-                self.ledger.warm(&tags[..samples.len()]);
+                self.ledger.index.prefetch(&tags[..samples.len()]);
             }
             for (sample, &tag) in samples.iter().zip(&tags) {
                 let (template, kind) = (sample.rest(&toas.templates), &mut kinds[sample.template as usize]);

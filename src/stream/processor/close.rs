@@ -112,15 +112,18 @@ impl Processor {
         let standing = toas.len();
         let origin = |toa: &Sample| (template(toa).position, template(toa).version, &template(toa).source);
         let runs = toas.chunk_by(|a, b| a.template == b.template || origin(a) == origin(b));
-        let firsts = runs.filter_map(|run| run.iter().min_by_key(|toa| toa.mjd));
+        let firsts: Vec<_> = runs.filter_map(|run| run.iter().min_by_key(|toa| toa.mjd)).collect();
         // All are compared with the earliest, so that their order decides nothing.
-        let placed = firsts.clone().filter_map(|toa| Some(((toa.mjd, template(toa).position?), toa)));
+        let placed = firsts.iter().filter_map(|&toa| Some(((toa.mjd, template(toa).position?), toa)));
         let earliest = placed.reduce(|a, b| if b.0 < a.0 { b } else { a }).map(|(_, toa)| toa);
         for toa in earliest.into_iter().chain(firsts) {
             self.rely_on(slot, &toa.toa(templates))?;
         }
         let filter = &self.registry.toa_filter;
-        toas.retain(|toa| selected && grid.holds(toa.mjd) && filter.admits(template(toa)));
+        let takes_all = selected && templates.iter().all(|toa| filter.admits(toa));
+        if !(takes_all && toas.iter().all(|toa| grid.holds(toa.mjd))) {
+            toas.retain(|toa| selected && grid.holds(toa.mjd) && filter.admits(template(toa)));
+        }
         if !toas.is_empty() {
             self.registry.note_backends(slot, templates);
         }
