@@ -215,6 +215,11 @@ pub(crate) fn is_grave(warning: &str) -> bool {
     ["not to be trusted", "Do not publish"].iter().any(|words| warning.contains(words))
 }
 
+/// Whether a warning says that χ² rejects the noise model.
+pub(crate) fn is_misfit(warning: &str) -> bool {
+    warning.starts_with("χ² rejects the noise model")
+}
+
 /// The warnings in their order, but with the grave ones at the end, where they are seen.
 pub(crate) fn gravest_last(warnings: impl IntoIterator<Item = String>) -> Vec<String> {
     let mut warnings: Vec<_> = warnings.into_iter().collect();

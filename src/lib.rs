@@ -2,7 +2,7 @@
 //!
 //! A [`stream::Processor`] takes timing residuals, follows the array as pulsars join and leave, and
 //! gives its coupling matrix, its contamination metrics, and mode series free of clock and ephemeris
-//! errors. [`coupling`] holds the mathematics of one instant.
+//! errors. [`coupling`] holds the mathematics of one instant, and [`pipeline::sample`] gives the background's posterior.
 //!
 //! Two default features can be left out: `live`, for the server, its senders and its store; and `parquet`.
 
@@ -16,7 +16,6 @@ mod linalg;
 #[cfg(feature = "live")]
 mod live;
 mod name;
-mod posterior;
 #[cfg(feature = "python")]
 mod python;
 mod quiet;
@@ -32,6 +31,7 @@ pub mod formats;
 pub mod noise;
 pub mod pipeline;
 pub mod planning;
+pub mod posterior;
 pub mod simulation;
 pub mod sky;
 pub mod spectral;

@@ -54,6 +54,25 @@ macro_rules! word_enum {
 
 pub(crate) use word_enum;
 
+/// Stores a type as the text that it shows and parses.
+macro_rules! serde_as_text {
+    ($name:ty) => {
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+
+pub(crate) use serde_as_text;
+
 /// The error for `text`, which is none of a setting's `words`.
 pub(crate) fn unknown(setting: &str, text: &str, words: &[&str]) -> crate::Error {
     let (last, others) = words.split_last().unwrap_or((&"", &[]));

@@ -5,11 +5,12 @@
     posterior = ptamodes.sample("release/", out="posterior")
     posterior["gw_log10_A"], posterior.summary["optimal_statistic"]
 
-`fit_noise` samples each pulsar's own noise. `replay` and `Processor` give the series epoch by epoch.
-`reduce` gives modes with the noise held fixed.
+`check` adds the checks that a referee asks for. `fit_noise` samples each pulsar's own noise.
+`replay` and `Processor` give the series epoch by epoch. `reduce` gives modes with the noise held fixed.
 """
 
 from ._bridge import from_enterprise
+from ._check import check
 from ._errors import Error, FileError, InputWarning
 from ._inputs import Pulsar, write_feather
 from ._model import Model, sample
@@ -36,6 +37,7 @@ __all__ = [
     "PulsarStatistics",
     "Replay",
     "Statistics",
+    "check",
     "fit_noise",
     "from_enterprise",
     "load",

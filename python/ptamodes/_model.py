@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
 import json
+import operator
 import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from . import _native
 from ._errors import refusal
 from ._inputs import StrPath
 from ._posterior import Posterior
+from ._spectrum import Spectrum, adapted
 from ._statistics import Priors, Statistics, as_flags, statistics
 
 Floats = NDArray[np.float64]
@@ -22,7 +23,7 @@ Point = ArrayLike | Mapping[str, Any]
 
 
 class Choices(NamedTuple):
-    spectrum: str
+    spectrum: str | Spectrum
     frequencies: int | None
     gamma: float | None
     correlation: str
@@ -30,6 +31,25 @@ class Choices(NamedTuple):
     clock: str
     ephemeris: str
     priors: list[str]
+    clock_within_ns: float | None = None
+    planets_within_km: float | None = None
+
+    def joint(self, data: Statistics) -> _native.Joint:
+        options, function = self._asdict(), None
+        options["prior"] = options.pop("priors")
+        if not isinstance(self.spectrum, str):
+            named = [prior.rpartition("=")[0] for prior in self.priors] + ["gw_gamma"] * (
+                self.gamma is not None
+            )
+            options["spectrum"], function = "power-law", adapted(self.spectrum, named)
+        text = json.dumps(options, default=lambda number: np.asarray(number).item())
+        return _native.Joint(data._archive(), data._origin, text, function)
+
+
+def time_limit(seconds: float) -> float:
+    if not 0 <= seconds < 1e9:
+        raise refusal(f"time_limit_s is {seconds}, which is out of range", "give seconds, under 1e9")
+    return float(seconds)
 
 
 class Model:
@@ -37,6 +57,9 @@ class Model:
 
     `inputs` and any further keywords go to `statistics`; the named ones are `ptamodes sample`'s flags.
     `prior` maps a parameter or a family to `(low, high)`, `(low, high, "linear")` or one fixed value.
+    `spectrum` may be a function, `f(frequencies_hz, log10_A, ...)`, that gives the variance in s² of the
+    sine's and the cosine's coefficient at each frequency. Its parameters are `gw_log10_A` and so on, and
+    `prior` gives their ranges.
 
     A point is an array in the order of `parameters`, or a dictionary with those names, which may hold others.
     An array with a point in each row gives a result for each, and uses every core.
@@ -49,20 +72,23 @@ class Model:
         self,
         inputs: Any = (),
         *,
-        spectrum: str = "power-law",
+        spectrum: str | Spectrum = "power-law",
         frequencies: int | None = None,
         gamma: float | None = None,
         correlation: str = "hd",
         lmax: int | str = 2,
         clock: str | None = "free",
         ephemeris: str | None = "planets",
+        clock_within_ns: float | None = None,
+        planets_within_km: float | None = None,
         prior: Priors | None = None,
         **data: Any,
     ) -> None:
         ready = inputs if isinstance(inputs, Statistics) and not data else statistics(inputs, **data)
         errors = (clock or "none", ephemeris or "none")
+        choices = Choices(spectrum, frequencies, gamma, correlation, str(lmax), *errors, as_flags(prior))
         self.__setstate__(
-            (ready, Choices(spectrum, frequencies, gamma, correlation, str(lmax), *errors, as_flags(prior)))
+            (ready, choices._replace(clock_within_ns=clock_within_ns, planets_within_km=planets_within_km))
         )
 
     def __getstate__(self) -> tuple[Statistics, Choices]:
@@ -70,7 +96,7 @@ class Model:
 
     def __setstate__(self, state: tuple[Statistics, Choices]) -> None:
         self.statistics, self._choices = state
-        self._joint = _native.Joint(self.statistics._archive(), self.statistics._origin, self._choices)
+        self._joint = self._choices.joint(self.statistics)
         free = self._joint.parameters()
         self.parameters: list[str] = [name for name, *_ in free]
         """The names of those that are not fixed, as enterprise has them."""
@@ -157,9 +183,10 @@ class Model:
     def __repr__(self) -> str:
         choices = self._choices
         correlation = "uncorrelated" if choices.correlation == "uncorrelated" else f"lmax {choices.lmax}"
+        spectrum = getattr(choices.spectrum, "__name__", choices.spectrum)
         return (
             f"<Model of {len(self.statistics.pulsars)} pulsars with {len(self.parameters)} parameters: "
-            f"{choices.spectrum}, {correlation}, clock {choices.clock}, ephemeris {choices.ephemeris}>"
+            f"{spectrum}, {correlation}, clock {choices.clock}, ephemeris {choices.ephemeris}>"
         )
 
 
@@ -186,19 +213,19 @@ def sample(
         )
     if at is not None and bayes_factor:
         raise refusal("one point has no Bayes factor", "leave out `at`, or `bayes_factor`")
-    if not 0 <= time_limit_s < 1e9:
-        raise refusal(f"time_limit_s is {time_limit_s}, which is out of range", "give seconds, under 1e9")
+    sampling = {
+        key: operator.index(value) for key, value in [("ess", ess), ("chains", chains), ("seed", seed)]
+    }
+    settings = json.dumps(
+        {**sampling, "bayes_factor": bool(bayes_factor), "time_limit": f"{time_limit(time_limit_s)}s"}
+    )
     if not isinstance(inputs, Model | Statistics):
         model["seed"] = seed
     chosen = inputs if isinstance(inputs, Model) else Model(inputs, **model)
     if out is not None:
         # A folder that cannot be made is better found before the run.
         os.makedirs(out, exist_ok=True)
-    if at is None:
-        limit = datetime.timedelta(seconds=time_limit_s)
-        posterior = Posterior(*chosen._joint.sample((ess, chains, seed), bayes_factor, limit, progress))
-    else:
-        posterior = chosen.at(at)
+    posterior = Posterior(*chosen._joint.sample(settings, progress)) if at is None else chosen.at(at)
     if out is not None:
         posterior.save(out)
     return posterior

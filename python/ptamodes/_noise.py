@@ -89,25 +89,24 @@ class NoiseFit:
     @property
     def parameters(self) -> dict[str, NDArray[Any]]:
         """The columns of `parameters.csv`."""
-        return columns(self._files["parameters.csv"])
+        return columns(self._files, "parameters.csv")
 
     @property
     def terms(self) -> dict[str, NDArray[Any]]:
         """The columns of `terms.csv`."""
-        return columns(self._files["terms.csv"])
+        return columns(self._files, "terms.csv")
 
     @property
     def outliers(self) -> dict[str, NDArray[Any]]:
         """The columns of `outliers.csv`."""
-        found = columns(self._files["outliers.csv"])
-        return found | {"clipped": np.array([word == "true" for word in found["clipped"]], dtype=bool)}
+        return columns(self._files, "outliers.csv")
 
     def draws(self, pulsar: str | None = None) -> dict[str, Floats]:
         """One pulsar's parameters, and `log_likelihood`, as chains × draws. The only pulsar needs no name."""
         found = [one for one in self.summary["pulsars"] if pulsar in (None, one["pulsar"])]
         if len(found) != 1:
             raise refusal(f"{len(found)} pulsars are called {pulsar}", f"name one, as {self.pulsars[0]!r}")
-        table = columns(self._files[found[0]["file"]])
+        table = columns(self._files, found[0]["file"])
         return {name: values.reshape(found[0]["chains"], -1) for name, values in list(table.items())[2:]}
 
     def __getitem__(self, key: str) -> Floats:

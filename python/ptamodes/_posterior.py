@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,22 +15,13 @@ from ._errors import refusal
 from ._inputs import StrPath
 
 Floats = NDArray[np.float64]
-
-_FORMAT_VERSION = 1
-_FILES = ("summary.json", "draws.csv", "pairs.csv", "errors.csv", "report.html", "chain_1.txt", "pars.txt")
-_WORDS = ("pulsar", "pulsar_a", "pulsar_b", "parameter", "term", "bound", "backend", "clipped")
+Columns = dict[str, NDArray[Any]]
 
 
-def columns(table: bytes) -> dict[str, NDArray[Any]]:
+def columns(files: Mapping[str, bytes], name: str) -> Columns:
     """Those of one of our CSV files, with NaN for an empty number."""
-    each = zip(*csv.reader(table.decode().splitlines()), strict=True)
-    # A name that a spreadsheet would run was written behind an apostrophe.
-    return {
-        name.removeprefix("'"): np.array(
-            [cell.removeprefix("'") if name in _WORDS else float(cell or "nan") for cell in cells]
-        )
-        for name, *cells in each
-    }
+    found = {key: np.asarray(cells) for key, cells in _native.columns(name, files[name]).items()}
+    return found | {key: found[key].astype(str) == "true" for key in ("clipped", "trusted") if key in found}
 
 
 def as_arviz(draws: dict[str, Floats]) -> Any:
@@ -58,17 +47,7 @@ class Posterior:
     @staticmethod
     def load(folder: StrPath) -> Posterior:
         """Reads the folder that `save` or `ptamodes sample` wrote."""
-        paths = [Path(folder) / name for name in _FILES]
-        try:
-            posterior = Posterior([(path.name, path.read_bytes()) for path in paths if path.is_file()])
-            version = posterior.summary["format_version"]
-        except (KeyError, TypeError, ValueError):
-            raise refusal(
-                f"{folder} has no readable summary.json", "give a folder that `sample` wrote"
-            ) from None
-        if version != _FORMAT_VERSION:
-            raise refusal(f"{folder} is of format version {version}", "install a newer ptamodes")
-        return posterior
+        return Posterior(*_native.load_analysis(folder))
 
     def save(self, folder: StrPath) -> None:
         """Writes the folder, report included, whole or not at all."""
@@ -84,6 +63,11 @@ class Posterior:
         return bool(self.summary.get("converged"))
 
     @property
+    def trusted(self) -> bool:
+        """Whether the result may be used: the run has converged, and no warning forbids it."""
+        return _native.is_trusted(self._files["summary.json"])
+
+    @property
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
 
@@ -92,28 +76,32 @@ class Posterior:
         """Each parameter, and `log_likelihood`, as chains × draws."""
         if "draws.csv" not in self._files:
             raise refusal("this result has no draws", "leave out `at`, and keep the folder's draws.csv")
-        sampler, rows = self.summary["sampler"], self._files["draws.csv"].decode().splitlines()[1:]
-        names = [*self.parameters, "log_likelihood"]
-        try:
-            table = np.loadtxt(rows, delimiter=",").reshape(
-                sampler["chains"], sampler["draws"], 2 + len(names)
-            )
-        except ValueError as cause:
-            raise refusal(f"draws.csv is not what summary.json describes: {cause}", "sample again") from None
-        return {name: table[:, :, column] for column, name in enumerate(names, 2)}
+        sampler, table = self.summary["sampler"], columns(self._files, "draws.csv")
+        names, shape = [*self.parameters, "log_likelihood"], (sampler["chains"], sampler["draws"])
+        if list(table)[2:] != names or len(table["draw"]) != shape[0] * shape[1]:
+            raise refusal("draws.csv is not what summary.json describes", "sample again")
+        return {name: table[name].reshape(shape) for name in names}
 
     def __getitem__(self, name: str) -> Floats:
         return self.draws[name]
 
     @cached_property
-    def pairs(self) -> dict[str, NDArray[Any]]:
+    def pairs(self) -> Columns:
         """The columns of `pairs.csv`."""
-        return columns(self._files["pairs.csv"])
+        return columns(self._files, "pairs.csv")
 
     @cached_property
-    def errors(self) -> dict[str, NDArray[Any]]:
+    def errors(self) -> Columns:
         """The columns of `errors.csv`: NaN for an error that is not modelled."""
-        return columns(self._files["errors.csv"])
+        return columns(self._files, "errors.csv")
+
+    @cached_property
+    def checks(self) -> dict[str, Columns]:
+        """The columns of each table that `check` has added, by its name, such as `ladder`."""
+        return {
+            name: columns(self._files, f"{name}.csv")
+            for name in self.summary.get("checks", {}).get("done", ())
+        }
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ holds them, with ln L among the `sample_stats`."""
@@ -121,8 +109,9 @@ class Posterior:
 
     def __repr__(self) -> str:
         sampler, known = self.summary.get("sampler"), self.summary.get("parameters", {})
+        known = known if self.converged else {}
         parts = [f"{name} = {known[name]['q50']:.2f}" for name in ("gw_log10_A", "gw_gamma") if name in known]
-        if self.summary["optimal_statistic"]["snr"] is not None:
+        if self.summary["optimal_statistic"]["snr"] is not None and (self.converged or not sampler):
             parts.append(f"S/N {self.summary['optimal_statistic']['snr']:.1f}")
         if sampler:
             state = "converged" if self.converged else "NOT converged"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from . import _bridge, _enterprise, _native
 from ._errors import refusal
-from ._inputs import Noise, Paths, StrPath, listed, request, source
+from ._inputs import Noise, Paths, Request, StrPath, listed, request, source
 from ._reduce import checked
 
 Floats = NDArray[np.float64]
@@ -37,6 +37,17 @@ class Frame(NamedTuple):
     clip_sigma: float | None = None
     priors: Sequence[str] = ()
     time_limit_s: float | None = None
+
+
+_FRAME_KEYWORDS = {
+    **{
+        key: key
+        for key in ("components", "span_s", "start_mjd", "fit_noise", "seed", "noise_draws", "clip_sigma")
+    },
+    "noise_ess": "ess",
+    "noise_prior": "priors",
+    "noise_time_limit_s": "time_limit_s",
+}
 
 
 def as_flags(priors: Priors | None) -> list[str]:
@@ -152,6 +163,21 @@ def statistics(
             inputs, noise, without_red=True, frequencies=pairs, span_s=span_s, pulsars=pulsars
         )
         inputs, noise, pulsars = Statistics(*arrays), (), ()
+    fitting = {
+        "fit_noise": fit_noise,
+        "noise_ess": noise_ess,
+        "noise_draws": noise_draws,
+        "noise_prior": noise_prior,
+    }
+    fitting |= {"noise_time_limit_s": noise_time_limit_s, "clip_sigma": clip_sigma, "seed": seed}
+    framing = {"components": components, "span_s": span_s, "start_mjd": start_mjd}
+    return opened(
+        *_native.gather(*asked_for(inputs, noise=noise, pulsars=pulsars, **framing, **fitting, **reading))
+    )
+
+
+def asked_for(inputs: Any, **flags: Any) -> tuple[Request, Frame]:
+    """What `statistics` is given, as the native module takes it."""
     items = listed(inputs)
     if any(isinstance(item, _native.PulsarStatistics | _native.Modes) for item in items):
         raise refusal(
@@ -164,12 +190,12 @@ def statistics(
         else source(item, f"input {number}")
         for number, item in enumerate(items, 1)
     ]
-    asked = request([], pulsars, noise, checked(reading))._replace(events=sources)
-    frame = Frame(components, span_s, start_mjd, fit_noise, noise_ess, seed=seed, noise_draws=noise_draws)
-    frame = frame._replace(
-        clip_sigma=clip_sigma, priors=as_flags(noise_prior), time_limit_s=noise_time_limit_s
+    frame = {_FRAME_KEYWORDS[key]: flags.pop(key) for key in list(flags) if key in _FRAME_KEYWORDS}
+    frame["priors"] = as_flags(frame.get("priors"))
+    pulsars, noise = flags.pop("pulsars", ()), flags.pop("noise", ())
+    return request([], pulsars, noise, checked(flags))._replace(events=sources), Frame(None, None)._replace(
+        **frame
     )
-    return opened(*_native.gather(asked, frame))
 
 
 def opened(archive: bytes, origin: str) -> Statistics:

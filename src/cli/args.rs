@@ -147,13 +147,11 @@ impl ArchiveArgs {
                 crate::error::some_of(idle)
             );
         }
-        let given = config.settings.clone();
-        let Settings { from_mjd, to_mjd, only, exclude, backends, sources, .. } = given;
-        let filters = Settings { from_mjd, to_mjd, only, exclude, backends, sources, ..Settings::default() };
-        let Settings { equad, dm_units, conventions, .. } = given;
-        let settings = Settings { equad, dm_units, conventions, ..filters };
         let inputs = self.design.over(self.timing.over(self.models.inputs(paths, &self.reading, &config)));
-        Ok((inputs, self.filters.over(settings)))
+        Ok((
+            Inputs { config: self.config.clone(), ..inputs },
+            self.filters.over(config.settings.of_archive()),
+        ))
     }
 }
 
@@ -181,6 +179,7 @@ impl ModelArgs {
             reading: reading.over(config.reading.clone()),
             timing: config.timing.clone(),
             datasets: config.extras.dataset.clone(),
+            config: None,
             toas_only: false,
             demanded: reading.given(),
         }

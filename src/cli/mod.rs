@@ -3,6 +3,7 @@
 #[cfg(feature = "live")]
 mod amend;
 mod args;
+mod check;
 mod convert;
 #[cfg(feature = "live")]
 mod export;
@@ -63,6 +64,7 @@ struct Cli {
 enum Command {
     Replay(replay::Args),
     Sample(sample::Args),
+    Check(check::Args),
     Noise(noise::Args),
     Statistics(statistics::Args),
     Reduce(reduce::Args),
@@ -128,6 +130,7 @@ impl Command {
     fn run(self) -> Result<u8> {
         match self {
             Self::Sample(args) => return sample::run(args),
+            Self::Check(args) => return check::run(args),
             Self::Replay(args) => replay::run(args),
             Self::Noise(args) => noise::run(args),
             Self::Statistics(args) => statistics::run(args),

@@ -18,9 +18,9 @@ use crate::formats::files::atomic::Staging;
 use crate::formats::noise::read_point;
 use crate::formats::results::folders::OF_POSTERIOR;
 use crate::pipeline::InputFile;
-use crate::pipeline::sample::{Analysis, Pace, Sampling, Stop, save};
-use crate::posterior::{Clock, Ephemeris, Model, Options, PriorChoice};
-use crate::spectral::{Correlation, Degree, Spectrum};
+use crate::pipeline::sample::{Analysis, Pace, Sampling, Stop};
+use crate::posterior::{Clock, Ephemeris, Model, Options, PriorChoice, SpectralShape};
+use crate::spectral::{Correlation, Degree};
 
 /// Sample the background with pulsars' red noise, the clock and the planets
 #[derive(clap::Args)]
@@ -28,6 +28,7 @@ use crate::spectral::{Correlation, Degree, Spectrum};
 Examples:
   ptamodes sample DR2new/ --clock-files clockfiles --out posterior
   ptamodes sample release/ --noise white.json --out posterior
+  ptamodes sample statistics.npz --planets-within-km 10 --clock-within-ns 10 --bayes-factor --out tight
   ptamodes sample statistics.npz --spectrum free --out spectrum
   ptamodes sample statistics.npz --clock none --ephemeris none --lmax all --bayes-factor --out standard
   ptamodes sample statistics.npz --gamma 13/3 --prior gw_log10_A=-18,-12,linear --out limit")]
@@ -53,9 +54,9 @@ pub(super) struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Model")]
 pub(super) struct OptionArgs {
-    /// The background's spectrum: power-law or free
-    #[arg(long, default_value = "power-law", value_parser = Options::spectrum)]
-    spectrum: Spectrum,
+    /// The background's spectrum: power-law, free, broken-power-law or turnover
+    #[arg(long, default_value_t)]
+    spectrum: SpectralShape,
     /// On how many frequencies the background is [default: 14]
     #[arg(long, value_name = "N")]
     frequencies: Option<usize>,
@@ -68,12 +69,18 @@ pub(super) struct OptionArgs {
     /// The highest degree of the correlation, from 2 to 10, or all for Hellings-Downs itself
     #[arg(long, default_value = "2")]
     lmax: Degree,
-    /// The clock's error
-    #[arg(long, value_enum, default_value_t)]
+    /// The clock's error: free (a size fitted at each frequency), wide (any up to 100 µs) or none
+    #[arg(long, default_value_t)]
     clock: Clock,
-    /// The ephemeris's error
-    #[arg(long, value_enum, default_value_t)]
+    /// The ephemeris's error: planets (their orbits and masses, of one fitted size), free, wide or none
+    #[arg(long, default_value_t)]
     ephemeris: Ephemeris,
+    /// The most that each of the clock's modes may be; 0 is --clock none [default: 10000]
+    #[arg(long, value_name = "NS")]
+    clock_within_ns: Option<f64>,
+    /// The most that Jupiter and Saturn may be misplaced; 0 is --ephemeris none [default: 6325]
+    #[arg(long, value_name = "KM")]
+    planets_within_km: Option<f64>,
     /// A uniform prior for one parameter or a family, such as red_noise_gamma=1,6. One value fixes it; `,linear`
     /// after a logarithm's range makes it uniform in the amplitude. May be repeated
     #[arg(long, value_name = "NAME=LOW,HIGH")]
@@ -103,12 +110,23 @@ pub(super) struct SamplingArgs {
 impl OptionArgs {
     /// The settings of the model and of its run, unless they cannot be meant.
     pub(super) fn with(self, sampling: SamplingArgs) -> Result<(Options, Sampling)> {
-        let Self { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, prior } = self;
-        let options =
-            Options { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, priors: prior };
+        let Self { spectrum, frequencies, gamma, correlation, lmax, clock, ephemeris, prior, .. } = self;
+        let (clock_within_ns, planets_within_km) = (self.clock_within_ns, self.planets_within_km);
+        let options = Options {
+            spectrum,
+            frequencies,
+            gamma,
+            correlation,
+            lmax,
+            clock,
+            ephemeris,
+            clock_within_ns,
+            planets_within_km,
+            prior,
+        };
         let SamplingArgs { ess, chains, seed, bayes_factor, time_limit } = sampling;
         let sampling = Sampling { ess, chains, seed, bayes_factor, time_limit };
-        options.check().and_then(|()| sampling.check(correlation)).map(|()| (options, sampling))
+        sampling.check(&options).map(|()| (options, sampling))
     }
 }
 
@@ -129,7 +147,7 @@ pub(super) fn run(args: Args) -> Result<u8> {
     let (model, mut origin) = (Model::new(Arc::new(gathered.statistics), options)?, gathered.origin);
     let analysis = if let Some(path) = &args.at {
         let read = |bytes: &mut dyn std::io::Read, name: &str| {
-            read_point(bytes, |values| model.parameters.point(values)).map_err(|error| error.in_file(name))
+            read_point(bytes, |values| model.parameters.values(values)).map_err(|error| error.in_file(name))
         };
         let ((point, unused), file) = InputFile::read(path, "point", read)?;
         origin["inputs"].as_array_mut().into_iter().for_each(|inputs| inputs.push(serde_json::json!(file)));
@@ -138,20 +156,20 @@ pub(super) fn run(args: Args) -> Result<u8> {
         let mut pace = Pace::new(on_interrupt()?, tracing::enabled!(tracing::Level::INFO));
         Analysis::sample(model, origin, sampling, &mut pace)?
     };
-    let mut lines = analysis.lines();
+    let posterior = analysis.posterior()?;
+    let mut lines = posterior.summary().lines();
     if let Some(folder) = &args.out {
-        let files = analysis.files()?;
-        save(Staging::new(folder)?, &files)?;
+        posterior.save(folder)?;
         lines.push(("Written to".to_owned(), folder.join("report.html").display().to_string()));
     }
     tracing::info!("{}", super::log::labelled(lines));
     analysis.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    args.figures.print(|| analysis.summary())?;
+    args.figures.print(|| posterior.summary().to_json())?;
     Ok(if analysis.stop == Some(Stop::Interrupted) { super::INTERRUPTED } else { 0 })
 }
 
 /// A flag that Ctrl-C, or a scheduler's notice, sets. A second Ctrl-C ends the program.
-fn on_interrupt() -> Result<Arc<AtomicBool>> {
+pub(super) fn on_interrupt() -> Result<Arc<AtomicBool>> {
     let interrupted = Arc::new(AtomicBool::new(false));
     flag::register_conditional_shutdown(SIGINT, super::INTERRUPTED.into(), Arc::clone(&interrupted))?;
     for signal in [SIGINT, SIGTERM] {

@@ -9,7 +9,8 @@ use crate::Result;
 use crate::fitting::Fitting;
 use crate::formats::files::atomic;
 use crate::formats::results::npz;
-use crate::pipeline::{Framing, Gathered};
+use crate::pipeline::{Framing, Gathered, Inputs};
+use crate::stream::Settings;
 use crate::time::YEAR_S;
 
 /// Compress residuals into all that `sample` needs: some 30 kB a pulsar
@@ -54,11 +55,15 @@ pub(super) struct DataArgs {
 }
 
 impl DataArgs {
-    /// Reads them, and logs what there is to say of them.
-    pub(super) fn gather(&self, fitting: Fitting) -> Result<Gathered> {
+    pub(super) fn parts(&self, fitting: Fitting) -> Result<(Inputs, Settings, Framing)> {
         let (inputs, selection) = self.archive.inputs(&self.inputs)?;
         let Self { components, span_s, start_mjd, .. } = *self;
-        let framing = Framing { components, span_s, start_mjd, fitting, ..Framing::default() };
+        Ok((inputs, selection, Framing { components, span_s, start_mjd, fitting, ..Framing::default() }))
+    }
+
+    /// Reads them, and logs what there is to say of them.
+    pub(super) fn gather(&self, fitting: Fitting) -> Result<Gathered> {
+        let (inputs, selection, framing) = self.parts(fitting)?;
         let gathered = Gathered::new(&inputs, Default::default(), &selection, framing)?;
         gathered.statistics.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         gathered.notes.iter().for_each(|note| tracing::info!("{note}"));

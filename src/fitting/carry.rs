@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::problem::{Problem, TIMING_MODEL};
 use super::system::Factor;
-use crate::posterior::Prior;
+use crate::posterior::{Prior, log_sum};
 use crate::{Result, linalg};
 
 /// The red noise is the first process.
@@ -128,7 +128,5 @@ fn log_evidence(
             );
         }
     }
-    let top = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    Some(top + values.iter().map(|value| (value - top).exp()).sum::<f64>().ln())
-        .filter(|value| value.is_finite())
+    Some(log_sum(values.iter().copied())).filter(|value| value.is_finite())
 }

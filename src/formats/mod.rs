@@ -16,6 +16,7 @@ pub(crate) use self::events::{Receiver, Understood, Wanted, read};
 pub use self::noise::read_noise;
 pub use self::partim::{Engine, TimingOptions};
 pub use self::pulsars::{Listed, read_pulsars};
+pub use self::results::Table;
 pub use self::tables::{ReadOptions, Unit};
 pub use crate::timing::TimingModel;
 

@@ -59,7 +59,7 @@ impl Sink for StepFindings {
 
 /// Inputs that are not files. They follow those that are.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Held<'a> {
+pub(crate) struct InMemory<'a> {
     /// The name and the bytes of each, in any format of events.
     pub(crate) events: Vec<(&'a str, &'a [u8])>,
     pub(crate) noise: NoiseBook,
@@ -114,11 +114,11 @@ impl Receiver for Contents {
 impl Archive {
     /// Reads the inputs. The filters among `settings` apply, and noise is read under `Weights::Noise`.
     pub(crate) fn load(inputs: &Inputs, settings: &Settings) -> Result<Self> {
-        Self::load_with(inputs, Held::default(), settings)
+        Self::load_with(inputs, InMemory::default(), settings)
     }
 
     /// As `load`, with more inputs.
-    pub(crate) fn load_with(inputs: &Inputs, held: Held, settings: &Settings) -> Result<Self> {
+    pub(crate) fn load_with(inputs: &Inputs, held: InMemory, settings: &Settings) -> Result<Self> {
         settings.check()?;
         match held.archive {
             Some(archive) => Ok(*archive),
@@ -140,7 +140,12 @@ impl Archive {
     }
 
     /// As `load_with`, for inputs whose files have been found.
-    pub(crate) fn of_files(inputs: &Inputs, files: Files, held: Held, settings: &Settings) -> Result<Self> {
+    pub(crate) fn of_files(
+        inputs: &Inputs,
+        files: Files,
+        held: InMemory,
+        settings: &Settings,
+    ) -> Result<Self> {
         if held.events.is_empty() {
             files.require_events()?;
         }

@@ -11,7 +11,7 @@ use super::{InputFile, Inputs, some_of};
 use crate::formats::config::Dataset;
 use crate::formats::files::guard;
 use crate::formats::noise::is_count_file;
-use crate::formats::results::folders::outputs_in;
+use crate::formats::results::folders::{is_kept_statistics, outputs_in};
 use crate::formats::{self, Engine, Receiver};
 use crate::name::designation_end;
 use crate::stream::{Event, Settings};
@@ -60,6 +60,8 @@ pub(crate) struct Files {
     pub(crate) tims: Vec<PathBuf>,
     /// NumPy archives in folders.
     pub(crate) statistics: Vec<PathBuf>,
+    /// The copies that posteriors keep of their statistics, which count only where there are no others.
+    pub(crate) sampled: Vec<PathBuf>,
     /// The par files that conversions took, and every file that they read.
     pub(crate) timed_pars: Vec<PathBuf>,
     pub(crate) timing_files: Vec<InputFile>,
@@ -281,6 +283,7 @@ impl Files {
             }
             match &*ending(&path) {
                 _ if path.is_dir() && !path.is_symlink() => self.search(&path, given)?,
+                "npz" if is_kept_statistics(&path) => self.sampled.push(path),
                 "npz" => self.statistics.push(path),
                 "par" => self.pars.push(path),
                 "tim" => self.tims.push(path),
@@ -322,8 +325,10 @@ fn visible(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = fs::read_dir(folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
     let entries = entries.map_err(|error| Error::io(folder, error))?;
     let outputs = outputs_in(folder);
-    let is_skipped =
-        |name: &OsStr| name.as_encoded_bytes().starts_with(b".") || outputs.iter().any(|own| name == *own);
+    let is_skipped = |name: &OsStr| {
+        name.as_encoded_bytes().starts_with(b".")
+            || outputs.iter().any(|own| name == own.split('/').next().unwrap_or(own))
+    };
     let shown = entries.iter().filter(|entry| !is_skipped(&entry.file_name()));
     let mut paths: Vec<_> = shown.map(|entry| entry.path()).collect();
     paths.sort();

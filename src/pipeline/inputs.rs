@@ -22,6 +22,8 @@ pub struct Inputs {
     pub timing: TimingOptions,
     /// Further inputs, each with noise of its own.
     pub(crate) datasets: Vec<Dataset>,
+    /// The file that gave those.
+    pub(crate) config: Option<PathBuf>,
     /// Whether folders are searched for par and tim files alone.
     pub(crate) toas_only: bool,
     /// The flags among those that the command line gave, which must bear on some input.

@@ -20,13 +20,14 @@ mod reduce;
 mod refit;
 mod relay;
 mod replay;
+pub(crate) mod request;
 mod run;
-pub(crate) mod sample;
+pub mod sample;
 mod statistics;
 mod timing_models;
 mod warnings;
 
-pub(crate) use archive::{Archive, Held, Log};
+pub(crate) use archive::{Archive, InMemory, Log};
 pub(crate) use b1950::FirstPositions;
 pub(crate) use feed::{Quiet, Sink};
 pub(crate) use files::{EventFile, Files};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::noise_test::misfit_warning;
-use super::{Archive, Held, Inputs, Log, some_of};
+use super::{Archive, InMemory, Inputs, Log, some_of};
 use crate::noise::PowerLaw;
 use crate::spectral::{
     BINARY_GAMMA, ChiSquared, Frame, Measured, Measuring, Modes, Reduction, Statistics, misfits,
@@ -23,7 +23,7 @@ impl Modes {
     /// Of `selection`, only the filters count: `from_mjd`, `to_mjd`, `only`, `exclude`, `backends` and `sources`.
     pub fn reduce(inputs: &Inputs, selection: &Settings, reduction: &Reduction) -> Result<Self> {
         reduction.check()?;
-        let mut archive = Archive::with_noise(inputs, Held::default(), selection)?;
+        let mut archive = Archive::with_noise(inputs, InMemory::default(), selection)?;
         let statistics = archive.tested_statistics(None, reduction, ASSUMED);
         archive.run.warn();
         Self::combine(&mut statistics?, reduction)
@@ -32,7 +32,7 @@ impl Modes {
 
 impl Archive {
     /// Loads the inputs for a joint fit, which needs noise models whatever the weights are.
-    pub(crate) fn with_noise(inputs: &Inputs, held: Held, settings: &Settings) -> Result<Self> {
+    pub(crate) fn with_noise(inputs: &Inputs, held: InMemory, settings: &Settings) -> Result<Self> {
         let mut archive =
             Self::load_with(inputs, held, &Settings { weights: Weights::Noise, ..settings.clone() })?;
         archive.leave_out_rowless();

@@ -9,14 +9,15 @@ use std::sync::atomic::AtomicBool;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Archive, Files, Held, InputFile, Inputs, some_of};
+use super::request::Request;
+use super::{Archive, Files, InMemory, InputFile, Inputs, some_of};
 use crate::error::gravest_last;
 use crate::fitting::{FitNoise, FittedNoise, Fitting};
 use crate::formats::TimingOptions;
 use crate::formats::files::input;
 use crate::formats::results::npz;
 use crate::noise::{Conventions, DmUnits, NoiseModel};
-use crate::posterior::{ArrayStatistics, Member, NoiseSource};
+use crate::posterior::{ArrayStatistics, NoiseSource, SampledPulsar};
 use crate::sky::Catalogue;
 use crate::spectral::{Frame, Measured};
 use crate::stream::{Selection, Settings};
@@ -51,10 +52,12 @@ impl Gathered {
     /// Of `selection`, only the filters and the conventions of noise count.
     pub(crate) fn new(
         inputs: &Inputs,
-        mut held: Held,
+        mut held: InMemory,
         selection: &Settings,
         mut framing: Framing,
     ) -> Result<Self> {
+        let are_files = held.events.is_empty() && held.noise.is_empty() && held.archive.is_none();
+        let request = Request::new(inputs, selection, &framing).filter(|_| are_files);
         let (mut residuals, mut files, mut parts) =
             (Inputs { paths: Vec::new(), ..inputs.clone() }, Vec::new(), Vec::new());
         let read = |bytes: &mut dyn Read, name: &str| {
@@ -122,7 +125,7 @@ impl Gathered {
         statistics.start_mjd = framing.start_mjd.unwrap_or(statistics.start_mjd);
         statistics.check_span()?;
         statistics.warnings = gravest_last(statistics.warnings.into_iter().chain(warnings));
-        origin["inputs"] = json!(files);
+        (origin["inputs"], origin["request"]) = (json!(files), json!(request));
         let Settings { from_mjd, to_mjd, only, exclude, backends, sources, equad, conventions, .. } =
             selection;
         origin["selection"] = json!({ "from_mjd": from_mjd, "to_mjd": to_mjd, "only": only, "exclude": exclude, "equad": equad, "conventions": conventions, "backends": backends, "sources": sources });
@@ -209,9 +212,9 @@ impl Archive {
     }
 }
 
-fn member(measured: &Measured, fit: Option<&FittedNoise>, given: &NoiseModel) -> Result<Member> {
+fn member(measured: &Measured, fit: Option<&FittedNoise>, given: &NoiseModel) -> Result<SampledPulsar> {
     let (pulsar, (information, projection)) = (&measured.statistics, measured.statistics.squared());
-    let mut member = Member::new(&pulsar.name, pulsar.position, information, projection)?;
+    let mut member = SampledPulsar::new(&pulsar.name, pulsar.position, information, projection)?;
     member.noise = match (fit, given.is_empty()) {
         (Some(_), _) => NoiseSource::Fitted,
         (None, true) => NoiseSource::Errors,
@@ -236,10 +239,11 @@ fn archives_at(path: &Path, inputs: &Inputs) -> Result<Vec<PathBuf>> {
         return Ok((is_named(path) || is_zip).then(|| path.to_owned()).into_iter().collect());
     }
     let files = Files::in_folder(path, inputs)?;
-    Ok(if files.events.is_empty() && files.tims.is_empty() { files.statistics } else { Vec::new() })
+    let found = if files.statistics.is_empty() { files.sampled } else { files.statistics };
+    Ok(if files.events.is_empty() && files.tims.is_empty() { found } else { Vec::new() })
 }
 
-fn refuse_unusable(inputs: &Inputs, held: &Held, selection: &Settings) -> Result<()> {
+fn refuse_unusable(inputs: &Inputs, held: &InMemory, selection: &Settings) -> Result<()> {
     let flags = [
         ("--noise", !inputs.noise.is_empty() || !held.noise.is_empty()),
         ("--pulsars", !inputs.pulsars.is_empty()),

@@ -2,6 +2,8 @@
 //!
 //! Vectors come and go as matrices with a row for each pulsar and a column for each coefficient.
 
+use std::cell::Cell;
+
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
 
@@ -11,9 +13,29 @@ use super::lanes::{TILE, factorise, invert, offset, solve, subtract_product};
 /// Pivots whose product is taken before its logarithm: few enough not to underflow.
 const FACTORS: usize = 8;
 
+thread_local! {
+    /// What a pass works in, kept for the next. faer aligns its columns, which a Vec would not.
+    static ROOM: Cell<Option<Mat<f64>>> = const { Cell::new(None) };
+}
+
 /// Where the entry (j, k) of a symmetric matrix is, among those of its lower triangle taken row by row.
 pub(super) fn packed(j: usize, k: usize) -> usize {
     j.max(k) * (j.max(k) + 1) / 2 + j.min(k)
+}
+
+/// The first `columns` of a symmetric matrix whose entries are [`packed`].
+pub(super) fn unpack(entries: &[f64], rows: usize, columns: usize) -> Mat<f64> {
+    let mut out = Mat::zeros(rows, columns);
+    for k in 0..columns {
+        let (above, below) = out.col_as_slice_mut(k).split_at_mut(k);
+        above.copy_from_slice(&entries[packed(k, 0)..packed(k, k)]);
+        let mut at = packed(k, k);
+        for (j, to) in (k + 1..).zip(below) {
+            *to = entries[at];
+            at += j;
+        }
+    }
+    out
 }
 
 /// Each pulsar's S.
@@ -101,7 +123,7 @@ impl Batch {
 
     /// m(D, S, z) of each pulsar, from D⁻¹ and z.
     pub(super) fn values(&self, precision: &Mat<f64>, data: &Mat<f64>) -> Vec<f64> {
-        self.pass(precision, data, Also::Nothing)
+        self.pass(precision, data, Byproduct::None)
     }
 
     /// As `values`, for the coefficients above the background's. `rest` gets what is then known of the others.
@@ -111,11 +133,11 @@ impl Batch {
         data: &Mat<f64>,
         rest: &mut (Self, Mat<f64>),
     ) -> Vec<f64> {
-        self.pass(precision, data, Also::Rest(rest))
+        self.pass(precision, data, Byproduct::Condensed(rest))
     }
 
     pub(super) fn absorb(&self, precision: &Mat<f64>, data: &Mat<f64>, absorbed: &mut Absorbed) {
-        absorbed.value = self.pass(precision, data, Also::Absorbed(absorbed)).iter().sum();
+        absorbed.value = self.pass(precision, data, Byproduct::Absorbed(absorbed)).iter().sum();
     }
 
     /// z − S·`signal`.
@@ -125,8 +147,8 @@ impl Batch {
         out
     }
 
-    fn pass(&self, precision: &Mat<f64>, data: &Mat<f64>, also: Also) -> Vec<f64> {
-        dispatch(Pass { batch: self, precision, data, also })
+    fn pass(&self, precision: &Mat<f64>, data: &Mat<f64>, byproduct: Byproduct) -> Vec<f64> {
+        dispatch(Pass { batch: self, precision, data, byproduct })
     }
 
     #[inline(always)]
@@ -201,9 +223,9 @@ impl WithSimd for Subtraction<'_> {
 }
 
 /// What a pass gives besides its values.
-enum Also<'a> {
-    Nothing,
-    Rest(&'a mut (Batch, Mat<f64>)),
+enum Byproduct<'a> {
+    None,
+    Condensed(&'a mut (Batch, Mat<f64>)),
     Absorbed(&'a mut Absorbed),
 }
 
@@ -211,7 +233,7 @@ struct Pass<'a> {
     batch: &'a Batch,
     precision: &'a Mat<f64>,
     data: &'a Mat<f64>,
-    also: Also<'a>,
+    byproduct: Byproduct<'a>,
 }
 
 impl WithSimd for Pass<'_> {
@@ -219,13 +241,15 @@ impl WithSimd for Pass<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
-        let Self { batch, precision, data, mut also } = self;
+        let Self { batch, precision, data, mut byproduct } = self;
         let size = batch.order.len();
-        let stop = if matches!(also, Also::Rest(_)) { batch.split } else { size };
-        let square = if matches!(also, Also::Absorbed(_)) { size * size } else { 0 };
-        // faer aligns its columns, which a Vec would not.
-        let mut room = Mat::zeros((offset(size) + square + (2 + TILE) * size) * S::F64_LANES, 1);
-        let (lower, room) = S::as_mut_simd_f64s(room.col_as_slice_mut(0)).0.split_at_mut(offset(size));
+        let stop = if matches!(byproduct, Byproduct::Condensed(_)) { batch.split } else { size };
+        let square = if matches!(byproduct, Byproduct::Absorbed(_)) { size * size } else { 0 };
+        let needed = (offset(size) + square + (2 + TILE) * size) * S::F64_LANES;
+        let kept = ROOM.take().filter(|room| room.nrows() >= needed);
+        let mut kept = kept.unwrap_or_else(|| Mat::zeros(needed, 1));
+        let room = S::as_mut_simd_f64s(&mut kept.col_as_slice_mut(0)[..needed]).0;
+        let (lower, room) = room.split_at_mut(offset(size));
         let (inverse, room) = room.split_at_mut(square);
         let (added, room) = room.split_at_mut(size);
         let (solved, spare) = room.split_at_mut(size);
@@ -238,9 +262,9 @@ impl WithSimd for Pass<'_> {
             solve(simd, lower, stop, solved);
             let value = marginal(simd, lower, &added[..stop], solved);
             store(simd, value, &mut values[group * S::F64_LANES..]);
-            match &mut also {
-                Also::Nothing => {}
-                Also::Rest((rest, projection)) => {
+            match &mut byproduct {
+                Byproduct::None => {}
+                Byproduct::Condensed((rest, projection)) => {
                     let to = S::as_mut_simd_f64s(rest.matrices.col_as_slice_mut(group)).0;
                     for row in 0..size - stop {
                         to[offset(row)..][..=row]
@@ -248,7 +272,7 @@ impl WithSimd for Pass<'_> {
                     }
                     rest.scatter(simd, &solved[stop..], group, projection);
                 }
-                Also::Absorbed(absorbed) => {
+                Byproduct::Absorbed(absorbed) => {
                     invert(simd, lower, spare, inverse);
                     batch.gather(simd, data, group, 0.0, solved);
                     let sums = spare.split_at_mut(size);
@@ -257,6 +281,7 @@ impl WithSimd for Pass<'_> {
                 }
             }
         }
+        ROOM.set(Some(kept));
         values
     }
 }
@@ -327,9 +352,10 @@ impl<V: Copy> Inverted<'_, V> {
 }
 
 impl Absorbed {
-    /// The first `columns` of one pulsar's A.
-    pub(super) fn of(&self, pulsar: usize, columns: usize) -> Mat<f64> {
-        Mat::from_fn(self.projection.ncols(), columns, |j, k| self.information[(pulsar, packed(j, k))])
+    /// The first `columns` of one pulsar's A, down to this many `rows`.
+    pub(super) fn of(&self, pulsar: usize, rows: usize, columns: usize) -> Mat<f64> {
+        let entries: Vec<_> = self.information.row(pulsar).iter().take(packed(rows, 0)).copied().collect();
+        unpack(&entries, rows, columns)
     }
 
     /// Takes A·`signal` out of `data`. Either may end short of the highest coefficients.

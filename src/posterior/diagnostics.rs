@@ -8,15 +8,32 @@ use crate::linalg;
 
 /// One parameter's draws in a few numbers. R̂ and the sizes are NaN for one that never moved.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Diagnosis {
-    pub(crate) q05: f64,
-    pub(crate) q50: f64,
-    pub(crate) q95: f64,
-    /// The bulk's.
-    pub(crate) ess: f64,
-    /// The lesser of the 5 and 95 % points'.
-    pub(crate) ess_tail: f64,
-    pub(crate) r_hat: f64,
+#[non_exhaustive]
+pub struct Diagnosis {
+    /// The 5 % point.
+    pub q05: f64,
+    /// The median.
+    pub q50: f64,
+    /// The 95 % point.
+    pub q95: f64,
+    /// The effective size of the bulk.
+    #[serde(deserialize_with = "nullable")]
+    pub ess: f64,
+    /// The lesser of the 5 and 95 % points' effective sizes.
+    #[serde(deserialize_with = "nullable")]
+    pub ess_tail: f64,
+    /// R̂, which is 1 where the chains agree.
+    #[serde(deserialize_with = "nullable")]
+    pub r_hat: f64,
+}
+
+/// Reads a number that may be NaN, which JSON holds as `null`.
+pub(crate) fn nullable<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    if deserializer.is_human_readable() {
+        Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN))
+    } else {
+        f64::deserialize(deserializer)
+    }
 }
 
 /// Judges draws of one shape.

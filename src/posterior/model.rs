@@ -1,26 +1,23 @@
 //! The likelihood of red noise, a background and errors, with every coefficient integrated out.
 
 use std::borrow::Cow;
-use std::f64::consts::LN_10;
+use std::ops::Range;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
-use super::batch::{Absorbed, packed};
+use super::batch::Absorbed;
+use super::component::{Component, Origin};
 use super::parameters::Parameters;
 use super::planets::templates_s;
 use super::pulsars::{Alternative, Pulsars};
+use super::shape::Frequencies;
 use super::shared::Shared;
 use super::system::Eliminated;
-use super::{ArrayStatistics, Clock, Ephemeris, Options};
-use crate::noise::PowerLaw;
+use super::{ArrayStatistics, Options};
 use crate::sky::{Harmonic, angular_power, harmonics, hellings_downs};
-use crate::spectral::{BINARY_GAMMA, Correlation, Degree, Spectrum};
-use crate::time::YEAR_S;
+use crate::spectral::{Correlation, Degree};
 use crate::{Error, Result, limits, linalg};
-
-/// The variance of each coefficient of a `wide` error.
-const WIDE_S2: f64 = 100e-6 * 100e-6;
 
 /// The data in the forms that every model of them uses.
 #[derive(Debug)]
@@ -30,11 +27,22 @@ pub(super) struct Data {
     pub(super) draws: Vec<Vec<Alternative>>,
     /// Their ecliptic unit vectors.
     pub(super) directions: Mat<f64>,
-    pub(super) templates_s: [Mat<f64>; 3],
-    /// ln(f × 1 year) of each pair.
-    pub(super) log_frequencies: Vec<f64>,
-    /// ln φ of a power law with A = 1, at one cycle a year.
-    log_unit: f64,
+    /// For each ecliptic axis, a column of coefficients for each of the planets' templates.
+    pub(super) templates_s: Arc<[Mat<f64>]>,
+    pub(super) frequencies: Frequencies,
+    /// How many of those the background is on.
+    pub(super) background_pairs: usize,
+}
+
+/// A place in a model's space.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Point {
+    /// Of every parameter.
+    pub(crate) values: Vec<f64>,
+    /// The background's φ at each of its frequencies, which those give.
+    pub(crate) background_s2: Vec<f64>,
+    /// Which draw of its noise each pulsar has. With none, all have their medians.
+    pub(crate) noise_draws: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -42,12 +50,11 @@ pub(crate) struct Model {
     pub(crate) statistics: Arc<ArrayStatistics>,
     pub(crate) options: Options,
     pub(crate) parameters: Parameters,
-    /// How many pairs the background is on.
-    pub(crate) frequencies: usize,
+    /// The places of each pulsar's log₁₀A and γ.
+    pub(crate) red: Vec<[usize; 2]>,
     pub(super) data: Arc<Data>,
-    /// Γ = `own_share`·I + `patterns`·`patterns`ᵀ, with the strongest patterns first.
+    /// Γ = `own_share`·I + the products of the background's patterns, of which the strongest are first.
     pub(super) own_share: f64,
-    pub(super) patterns: Mat<f64>,
     pub(super) shared: Shared,
 }
 
@@ -55,60 +62,108 @@ impl Model {
     pub(crate) fn new(statistics: Arc<ArrayStatistics>, options: Options) -> Result<Self> {
         options.check()?;
         let (members, components) = (&statistics.members, statistics.components());
-        let informative = members.iter().filter(|member| member.is_informative()).count();
-        if informative < 2 {
-            let message = format!("{informative} of the {} pulsars given holds information", members.len());
+        if statistics.informative() < 2 {
+            let message = format!(
+                "{} of the {} pulsars given holds information",
+                statistics.informative(),
+                members.len()
+            );
             return Err(Error::invalid(
                 message,
                 "give two or more: a background shows only in their correlation",
             ));
         }
         limits::check_sampled(members.len(), components)?;
-        let frequencies = options.frequencies(components)?;
-        let mut parameters = Parameters::new(&options, members, frequencies, components);
-        parameters.choose(&options)?;
-        let pulsars = Pulsars::new(members, 2 * frequencies);
+        let options = options.settled(components)?;
+        let background_pairs = options.frequencies.unwrap_or(components);
+        let pulsars = Pulsars::new(members, 2 * background_pairs);
         let data = Data {
             draws: members.iter().map(|member| pulsars.alternatives(member)).collect(),
             pulsars,
             directions: Mat::from_fn(members.len(), 3, |pulsar, axis| {
                 members[pulsar].position.vector()[axis]
             }),
-            templates_s: templates_s(statistics.start_mjd, statistics.span_s, components),
-            log_frequencies: statistics.frequencies_hz().iter().map(|f| (f * YEAR_S).ln()).collect(),
-            log_unit: PowerLaw::new(0.0, 0.0).phi_s2(YEAR_S.recip(), statistics.span_s).ln(),
+            templates_s: templates_s(statistics.start_mjd, statistics.span_s, components).into(),
+            frequencies: Frequencies::new(statistics.frequencies_hz(), statistics.span_s),
+            background_pairs,
         };
-        let (own_share, patterns) = correlation(&statistics, &options)?;
-        limits::check_shared_modes(patterns.ncols(), 2 * frequencies)?;
-        let shared = data.shared(patterns.as_ref(), frequencies, options.clock, options.ephemeris);
-        let data = Arc::new(data);
-        Ok(Self { statistics, options, parameters, frequencies, data, own_share, patterns, shared })
+        Self::of(statistics, Arc::new(data), options)
     }
 
-    /// The same with Γ = I.
-    pub(crate) fn uncorrelated(&self) -> Self {
-        let mut other = self.clone();
-        other.options.correlation = Correlation::Uncorrelated;
-        (other.own_share, other.patterns) = (1.0, Mat::zeros(self.pulsars(), 0));
-        other.shared = other.with_patterns(0);
-        other
+    fn of(statistics: Arc<ArrayStatistics>, data: Arc<Data>, options: Options) -> Result<Self> {
+        let (options, low) = (options.settled(statistics.components())?, 2 * data.background_pairs);
+        let (own_share, patterns) = correlation(&statistics, &options, low)?;
+        limits::check_shared_modes(patterns.ncols(), low)?;
+        let mut parameters = Parameters::default();
+        let mut errors = Component::list(&options, &data, patterns, &mut parameters)?;
+        let shared = Shared::new(errors.remove(0), errors);
+        let red = statistics.members.iter().map(|member| parameters.add_red_noise(&member.name)).collect();
+        parameters.choose(&options)?;
+        Ok(Self { statistics, options, parameters, red, data, own_share, shared })
+    }
+
+    fn under(&self, options: Options) -> Result<Self> {
+        Self::of(Arc::clone(&self.statistics), Arc::clone(&self.data), options)
+    }
+
+    /// The same with another correlation.
+    pub(crate) fn correlated(&self, correlation: Correlation) -> Result<Self> {
+        self.under(Options { correlation, ..self.options.clone() })
+    }
+
+    /// The same with the usual errors, within these bounds or the usual ones.
+    pub(crate) fn within(&self, planets_km: Option<f64>, clock_ns: Option<f64>) -> Result<Self> {
+        self.under(self.options.within(planets_km, clock_ns))
     }
 
     /// The same with no errors: the field's standard model.
-    pub(crate) fn undefended(&self) -> Self {
-        let mut other = self.clone();
-        (other.options.clock, other.options.ephemeris) = (Clock::None, Ephemeris::None);
-        let Parameters { all, background, clock, ephemeris, red } = &mut other.parameters;
-        all.drain(clock.start..ephemeris.end);
-        let end = background.end;
-        (*clock, *ephemeris, *red) = (end..end, end..end, end..all.len());
-        other.shared = other.with_patterns(self.patterns.ncols());
-        other
+    pub(crate) fn undefended(&self) -> Result<Self> {
+        self.within(Some(0.0), Some(0.0))
     }
 
-    /// A point of this model as one of the [`undefended`](Self::undefended).
-    pub(crate) fn without_errors(&self, point: &[f64]) -> Vec<f64> {
-        [&point[self.parameters.background.clone()], &point[self.parameters.red.start..]].concat()
+    pub(crate) fn point(&self, values: Vec<f64>) -> Result<Point> {
+        Ok(Point { background_s2: self.background_s2(&values)?, values, noise_draws: Vec::new() })
+    }
+
+    /// The point of this model that has the values of one of `other`, which has all its parameters.
+    pub(crate) fn point_from(&self, other: &Self, point: &Point) -> Point {
+        let places = self.parameters.all.iter().filter_map(|one| other.parameters.place(&one.name));
+        Point { values: places.map(|place| point.values[place]).collect(), ..point.clone() }
+    }
+
+    /// φ at each of the background's frequencies, from the values of every parameter.
+    pub(super) fn background_s2(&self, values: &[f64]) -> Result<Vec<f64>> {
+        let own = &values[self.places(Origin::Background)];
+        self.options.spectrum.phi_s2(own, &self.data.frequencies, self.frequencies())
+    }
+
+    /// Where one component's parameters are. One that the model lacks has none.
+    pub(crate) fn places(&self, origin: Origin) -> Range<usize> {
+        let found = self.shared.components.iter().find(|(component, _)| component.origin == origin);
+        found.map_or(0..0, |(component, _)| component.places.clone())
+    }
+
+    /// How many pairs the background is on.
+    pub(crate) fn frequencies(&self) -> usize {
+        self.data.background_pairs
+    }
+
+    pub(crate) fn pulsars(&self) -> usize {
+        self.red.len()
+    }
+
+    /// How much each pulsar sees of each of the background's patterns.
+    pub(super) fn patterns(&self) -> MatRef<'_, f64> {
+        self.shared.components[0].0.sky.as_ref()
+    }
+
+    /// The modes of the background's first `patterns`, and of the errors that are `kept`.
+    pub(super) fn shared_with(&self, patterns: usize, kept: impl Fn(Origin) -> bool) -> Shared {
+        let errors = self.shared.components[1..].iter().map(|(error, _)| error);
+        Shared::new(
+            self.shared.components[0].0.narrowed(patterns),
+            errors.filter(|one| kept(one.origin)).cloned(),
+        )
     }
 
     /// How many sweeps one ln L costs, roughly, where that is more than a few.
@@ -116,47 +171,34 @@ impl Model {
         (self.shared.len() as f64).powi(3) / (2e6 * self.pulsars() as f64)
     }
 
-    pub(crate) fn is_dear(&self) -> bool {
+    pub(crate) fn has_costly_likelihood(&self) -> bool {
         self.cost() > 4.0
-    }
-
-    pub(crate) fn pulsars(&self) -> usize {
-        self.statistics.members.len()
-    }
-
-    /// The shared modes, with only the first `count` patterns of the background.
-    pub(super) fn with_patterns(&self, count: usize) -> Shared {
-        self.data.shared(
-            self.patterns.subcols(0, count),
-            self.frequencies,
-            self.options.clock,
-            self.options.ephemeris,
-        )
     }
 
     /// For each ecliptic axis, a column of coefficients for each of the planets' templates.
     #[cfg(feature = "python")]
-    pub(crate) fn templates_s(&self) -> &[Mat<f64>; 3] {
+    pub(crate) fn templates_s(&self) -> &[Mat<f64>] {
         &self.data.templates_s
     }
 
-    /// Which draw of its noise each pulsar has at `point`. Those follow the parameters, where a chain has set them.
-    pub(crate) fn noise_draws<'a>(
-        &self,
-        point: &'a [f64],
-    ) -> impl Iterator<Item = (usize, usize)> + use<'a, '_> {
-        let each = point[self.parameters.all.len()..].iter().map(|draw| *draw as usize).enumerate();
-        each.filter(|(pulsar, _)| !self.data.draws[*pulsar].is_empty())
+    /// The pulsars that have draws of their noise, each with the one that it has at `point`.
+    pub(crate) fn noise_draws(&self, point: &Point) -> impl Iterator<Item = (usize, usize)> {
+        point
+            .noise_draws
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|(pulsar, _)| !self.data.draws[*pulsar].is_empty())
     }
 
-    pub(super) fn pulsars_at(&self, point: &[f64]) -> Cow<'_, Pulsars> {
+    pub(super) fn pulsars_at(&self, point: &Point) -> Cow<'_, Pulsars> {
         let mut pulsars = Cow::Borrowed(&self.data.pulsars);
         self.noise_draws(point)
             .for_each(|(pulsar, draw)| pulsars.to_mut().set(pulsar, &self.data.draws[pulsar][draw]));
         pulsars
     }
 
-    pub(crate) fn log_likelihood(&self, point: &[f64]) -> Result<f64> {
+    pub(crate) fn log_likelihood(&self, point: &Point) -> Result<f64> {
         if self.shared.len() == 0 {
             let (pulsars, precision) = (self.pulsars_at(point), self.own_precision(point, self.own_share));
             let value = pulsars.batch.values(&precision, &pulsars.projection).iter().sum::<f64>()
@@ -164,93 +206,35 @@ impl Model {
             return Some(value).filter(|value| value.is_finite()).ok_or_else(too_extreme);
         }
         let absorbed = self.absorb(point, self.own_share)?;
-        Ok(absorbed.value + self.eliminate(&self.shared, &absorbed, point)?.value)
+        Ok(absorbed.value + self.shared.eliminate(&absorbed, point)?.value)
     }
 
     /// Integrates out each pulsar's red noise, and this `share` of the background.
-    pub(super) fn absorb(&self, point: &[f64], share: f64) -> Result<Absorbed> {
-        let pulsars = self.pulsars_at(point);
-        let mut absorbed = pulsars.batch.absorbed_room();
-        pulsars.batch.absorb(&self.own_precision(point, share), &pulsars.projection, &mut absorbed);
-        absorbed.value += pulsars.log_weight();
-        Some(absorbed).filter(|absorbed| absorbed.value.is_finite()).ok_or_else(too_extreme)
+    pub(super) fn absorb(&self, point: &Point, share: f64) -> Result<Absorbed> {
+        self.pulsars_at(point).absorb(&self.own_precision(point, share)).ok_or_else(too_extreme)
     }
 
-    /// Integrates out all of `shared`.
-    pub(super) fn eliminate(
-        &self,
-        shared: &Shared,
-        absorbed: &Absorbed,
-        point: &[f64],
-    ) -> Result<Eliminated> {
-        Ok(shared.system(absorbed).eliminate(&self.variances(shared, point)).ok_or_else(too_extreme)?.0)
-    }
-
-    /// The background's φ at each of its frequencies.
-    pub(crate) fn background_s2(&self, point: &[f64]) -> Vec<f64> {
-        let values = &point[self.parameters.background.clone()];
-        match self.options.spectrum {
-            Spectrum::PowerLaw => self.data.power_law_s2(values).take(self.frequencies).collect(),
-            _ => values.iter().copied().map(squared).collect(),
-        }
-    }
-
-    /// The S/N that the background's power would have on the pairs above its own, in the pulsars alone. A free
-    /// spectrum goes on as a background of binaries does. Where there are no such pairs, the last stands for the next.
-    pub(crate) fn snr_beyond(&self, point: &[f64]) -> Result<f64> {
-        let (last, components) = (self.frequencies - 1, self.statistics.components());
-        let gamma = if self.options.spectrum == Spectrum::PowerLaw { point[1] } else { BINARY_GAMMA };
-        let (top_s2, logs) = (self.background_s2(point)[last], &self.data.log_frequencies);
-        let phi_s2 = |pair: usize| top_s2 * (gamma * (logs[last] - logs[pair])).exp();
-        let above = 2 * self.frequencies.min(components - 1)..2 * components;
-        let absorbed = self.absorb(point, 1.0)?;
-        let squares = above.clone().flat_map(|j| above.clone().map(move |k| (j, k))).map(|(j, k)| {
-            absorbed.information.col(packed(j, k)).squared_norm_l2() * phi_s2(j / 2) * phi_s2(k / 2)
-        });
-        Ok((squares.sum::<f64>() / 2.0).sqrt())
-    }
-
-    /// The red noise's φ, in a row for each pulsar.
-    pub(super) fn red_s2(&self, point: &[f64]) -> Mat<f64> {
-        let mut out = Mat::zeros(self.pulsars(), self.data.log_frequencies.len());
-        for (pulsar, law) in point[self.parameters.red.clone()].chunks_exact(2).enumerate() {
-            out.row_mut(pulsar).iter_mut().zip(self.data.power_law_s2(law)).for_each(|(to, phi)| *to = phi);
+    /// The red noise's φ, in a row for each pulsar, from the values of every parameter.
+    pub(super) fn red_s2(&self, values: &[f64]) -> Mat<f64> {
+        let mut out = Mat::zeros(self.pulsars(), self.data.frequencies.hz.len());
+        for (row, places) in out.row_iter_mut().zip(&self.red) {
+            let law_s2 = self.data.frequencies.power_law_s2(places.map(|place| values[place]));
+            row.iter_mut().zip(law_s2).for_each(|(to, phi)| *to = phi);
         }
         out
     }
 
     /// D⁻¹, where D holds the red noise and this `share` of the background.
-    fn own_precision(&self, point: &[f64], share: f64) -> Mat<f64> {
-        precision(self.red_s2(point).as_ref(), &self.background_s2(point), share)
-    }
-
-    /// Ψ.
-    pub(super) fn variances(&self, shared: &Shared, point: &[f64]) -> Vec<f64> {
-        let background = self.background_s2(point);
-        let sizes = |places: &std::ops::Range<usize>| -> Vec<_> {
-            point[places.clone()].iter().copied().map(squared).collect()
-        };
-        let parts = [
-            (&shared.background, background),
-            (&shared.clock, sizes(&self.parameters.clock)),
-            (&shared.ephemeris, sizes(&self.parameters.ephemeris)),
-        ];
-        let each = parts.iter().flat_map(|(modes, sizes)| {
-            (0..modes.len())
-                .map(|mode| if sizes.is_empty() { WIDE_S2 } else { sizes[size_of_mode(mode, sizes.len())] })
-        });
-        each.collect()
+    pub(super) fn own_precision(&self, point: &Point, share: f64) -> Mat<f64> {
+        precision(self.red_s2(&point.values).as_ref(), &point.background_s2, share)
     }
 }
 
-/// Which of a part's `sizes` its `mode` has: sines and cosines share one, and they repeat for each view.
-pub(super) fn size_of_mode(mode: usize, sizes: usize) -> usize {
-    mode / 2 % sizes
-}
-
-/// The variance whose deviation has this logarithm.
-pub(super) fn squared(log10_deviation: f64) -> f64 {
-    (2.0 * LN_10 * log10_deviation).exp()
+impl Shared {
+    /// Integrates out all its modes.
+    pub(super) fn eliminate(&self, absorbed: &Absorbed, point: &Point) -> Result<Eliminated> {
+        Ok(self.system(absorbed).eliminate(&self.variances(point)).ok_or_else(too_extreme)?.0)
+    }
 }
 
 /// D⁻¹ on as many pairs as `red_s2` has.
@@ -274,38 +258,14 @@ pub(super) fn too_extreme() -> Error {
     )
 }
 
-impl Data {
-    fn power_law_s2(&self, law: &[f64]) -> impl Iterator<Item = f64> {
-        let (level, gamma) = (self.log_unit + 2.0 * LN_10 * law[0], law[1]);
-        self.log_frequencies.iter().map(move |log_frequency| (level - gamma * log_frequency).exp())
-    }
-
-    pub(super) fn shared(
-        &self,
-        patterns: MatRef<f64>,
-        frequencies: usize,
-        clock: Clock,
-        ephemeris: Ephemeris,
-    ) -> Shared {
-        let templates = (ephemeris == Ephemeris::Planets).then_some(&self.templates_s);
-        let dipole = (ephemeris != Ephemeris::None).then_some((&self.directions, templates));
-        Shared::new(
-            patterns,
-            (2 * frequencies, self.pulsars.projection.ncols()),
-            clock != Clock::None,
-            dipole,
-        )
-    }
-}
-
 /// Γ as each pulsar's own share and some patterns, which are never more than the pulsars.
-fn correlation(statistics: &ArrayStatistics, options: &Options) -> Result<(f64, Mat<f64>)> {
+fn correlation(statistics: &ArrayStatistics, options: &Options, low: usize) -> Result<(f64, Mat<f64>)> {
     let positions: Vec<_> = statistics.members.iter().map(|member| member.position).collect();
     let count = positions.len();
     let shared = match (options.correlation, options.lmax) {
         (Correlation::Uncorrelated, _) => return Ok((1.0, Mat::zeros(count, 0))),
         (_, Degree::All) => {
-            limits::check_shared_modes(count, 2 * options.frequencies(statistics.components())?)?;
+            limits::check_shared_modes(count, low)?;
             Mat::from_fn(count, count, |a, b| {
                 if a == b { 0.5 } else { hellings_downs(positions[a].dot(positions[b])) }
             })

@@ -2,94 +2,101 @@
 
 use std::ops::Range;
 
-use super::prior::{Prior, PriorChoice};
-use super::{Clock, Ephemeris, Member, Options};
-use crate::spectral::Spectrum;
+use super::Options;
+use super::prior::{Prior, PriorChoice, scattered};
+use crate::error::some_of;
 use crate::{Error, Name, Result};
 
-/// A kind of parameter: its usual prior, and the range within which it can be computed with.
+/// A kind of parameter's usual prior, if it has one, and the range within which it can be computed with.
 #[derive(Clone, Copy, Debug)]
-struct Kind([f64; 2], [f64; 2]);
+pub(super) struct Scope {
+    pub(super) usual: Option<Prior>,
+    pub(super) bounds: [f64; 2],
+}
 
-const RED_AMPLITUDE: Kind = Kind([-20.0, -11.0], [-25.0, -10.0]);
-const AMPLITUDE: Kind = Kind([-18.0, -11.0], RED_AMPLITUDE.1);
-const GAMMA: Kind = Kind([0.0, 7.0], [-5.0, 12.0]);
-const RHO: Kind = Kind([-10.0, -4.0], [-16.0, -3.0]);
-const ERROR_RHO: Kind = Kind([-10.0, -5.0], RHO.1);
-const SCALE: Kind = Kind([-2.0, 1.5], [-6.0, 3.0]);
+impl Scope {
+    pub(super) const AMPLITUDE: Self = Self::new([-20.0, -11.0], [-25.0, -10.0]);
+    pub(super) const GAMMA: Self = Self::new([0.0, 7.0], [-5.0, 12.0]);
+    pub(super) const UNKNOWN: Self = Self { usual: None, bounds: [-1e100, 1e100] };
+
+    pub(super) const fn new([low, high]: [f64; 2], bounds: [f64; 2]) -> Self {
+        Self { usual: Some(Prior::between(low, high)), bounds }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Parameter {
     pub(crate) name: String,
     /// The name without its pulsar or its frequency.
     family: String,
+    /// NaN until it is chosen, where there is no usual one.
     pub(crate) prior: Prior,
     bounds: [f64; 2],
 }
 
-/// Every parameter, fixed ones included. A *point* has a value for each, in this order.
-#[derive(Clone, Debug)]
+impl Parameter {
+    pub(super) fn new(name: String, family: &str, Scope { usual, bounds }: Scope) -> Self {
+        Self {
+            name,
+            family: family.to_owned(),
+            prior: usual.unwrap_or(Prior::between(f64::NAN, f64::NAN)),
+            bounds,
+        }
+    }
+}
+
+/// Every parameter, fixed ones included. A point has a value for each, in this order.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Parameters {
     pub(crate) all: Vec<Parameter>,
-    pub(crate) background: Range<usize>,
-    pub(crate) clock: Range<usize>,
-    pub(crate) ephemeris: Range<usize>,
-    /// Each pulsar's log₁₀A and γ.
-    pub(crate) red: Range<usize>,
 }
 
 impl Parameters {
-    pub(super) fn new(options: &Options, members: &[Member], frequencies: usize, components: usize) -> Self {
-        let one = |name: String, family: &str, Kind([low, high], bounds): Kind| Parameter {
-            name,
-            family: family.to_owned(),
-            prior: Prior { low, high, linear: false },
-            bounds,
-        };
-        let single = |name: &str, kind| one(name.to_owned(), name, kind);
-        let series = |family: &str, count: usize, kind| -> Vec<_> {
-            (0..count).map(|k| one(format!("{family}_{k}"), family, kind)).collect()
-        };
-        let background = match options.spectrum {
-            Spectrum::PowerLaw => vec![single("gw_log10_A", AMPLITUDE), single("gw_gamma", GAMMA)],
-            _ => series("gw_log10_rho", frequencies, RHO),
-        };
-        let clock =
-            series("clock_log10_rho", if options.clock == Clock::Free { components } else { 0 }, ERROR_RHO);
-        let ephemeris = match options.ephemeris {
-            Ephemeris::Planets => vec![single("ephemeris_log10_scale", SCALE)],
-            Ephemeris::Free => series("ephemeris_log10_rho", components, ERROR_RHO),
-            Ephemeris::Wide | Ephemeris::None => Vec::new(),
-        };
-        let red = members.iter().flat_map(|member| {
-            [("red_noise_log10_A", RED_AMPLITUDE), ("red_noise_gamma", GAMMA)]
-                .map(|(family, kind)| one(format!("{}_{family}", member.name), family, kind))
-        });
-        let mut all = Vec::new();
-        let [background, clock, ephemeris, red] = [background, clock, ephemeris, red.collect()].map(|part| {
-            let start = all.len();
-            all.extend(part);
-            start..all.len()
-        });
-        Self { all, background, clock, ephemeris, red }
+    /// Gives their places.
+    pub(super) fn add(&mut self, more: Vec<Parameter>) -> Range<usize> {
+        let start = self.all.len();
+        self.all.extend(more);
+        start..self.all.len()
+    }
+
+    /// Adds a pulsar's log₁₀A and γ, and gives their places.
+    pub(super) fn add_red_noise(&mut self, pulsar: &str) -> [usize; 2] {
+        [("red_noise_log10_A", Scope::AMPLITUDE), ("red_noise_gamma", Scope::GAMMA)].map(|(family, scope)| {
+            self.add(vec![Parameter::new(format!("{pulsar}_{family}"), family, scope)]).start
+        })
     }
 
     /// Sets the priors that `options` choose. One for a single parameter overrides one for its family.
     pub(super) fn choose(&mut self, options: &Options) -> Result<()> {
-        let fixed = options.gamma.map(|gamma| PriorChoice {
-            name: "gw_gamma".to_owned(),
-            prior: Prior { low: gamma, high: gamma, linear: false },
-        });
-        let mut choices: Vec<_> = options.priors.iter().chain(&fixed).collect();
+        let fixed = options
+            .gamma
+            .map(|gamma| PriorChoice { name: "gw_gamma".to_owned(), prior: Prior::between(gamma, gamma) });
+        let mut choices: Vec<_> = options.prior.iter().chain(&fixed).collect();
         choices.sort_by_key(|choice| !self.all.iter().any(|parameter| parameter.family == choice.name));
         for (place, choice) in choices.iter().enumerate() {
-            if choices[..place].iter().any(|other| other.name == choice.name && other.prior != choice.prior) {
-                let message = format!("{} is given two priors, by --prior or --gamma", choice.name);
-                return Err(Error::invalid(message, "give one"));
+            let name = &*choice.name;
+            let is_twin = |other: &&PriorChoice| other.name == name && other.prior != choice.prior;
+            let rival = match name {
+                "clock_log10_rho" if options.clock_within_ns.is_some() => Some("and --clock-within-ns"),
+                "ephemeris_log10_scale" if options.planets_within_km.is_some() => {
+                    Some("and --planets-within-km")
+                }
+                _ => choices[..place].iter().any(is_twin).then_some("or --gamma"),
+            };
+            if let Some(rival) = rival {
+                return Err(Error::invalid(
+                    format!("{name} is given two priors, by --prior {rival}"),
+                    "give one",
+                ));
             }
             self.set(choice)?;
         }
-        Ok(())
+        let lacking: Vec<_> =
+            self.all.iter().filter(|one| one.prior.low.is_nan()).map(|one| &one.name).collect();
+        lacking.first().map_or(Ok(()), |first| {
+            let help = format!(r#"give each a range or one value, as prior={{"{first}": (0, 1)}}"#);
+            Err(Error::invalid(format!("there is no prior for {}", some_of(&lacking)), help))
+        })
     }
 
     fn set(&mut self, choice: &PriorChoice) -> Result<()> {
@@ -126,19 +133,37 @@ impl Parameters {
 
     /// The places of those that are not fixed.
     pub(crate) fn free(&self) -> Vec<usize> {
-        (0..self.all.len()).filter(|&place| !self.all[place].prior.is_fixed()).collect()
+        self.free_among(0..self.all.len()).map(|(place, _)| place).collect()
     }
 
-    pub(super) fn are_fixed(&self, places: &Range<usize>) -> bool {
-        self.all[places.clone()].iter().all(|parameter| parameter.prior.is_fixed())
+    /// Those of `places` that are not fixed, with their priors.
+    pub(crate) fn free_among(
+        &self,
+        places: impl IntoIterator<Item = usize>,
+    ) -> impl Iterator<Item = (usize, Prior)> {
+        places.into_iter().map(|place| (place, self.all[place].prior)).filter(|(_, prior)| !prior.is_fixed())
     }
 
+    /// The values at `places` of the point with this `number`, in a sequence that fills the priors' ranges evenly.
+    pub(super) fn scattered(&self, places: impl Iterator<Item = usize> + Clone, number: usize) -> Vec<f64> {
+        let mut shares = scattered(number, self.free_among(places.clone()).count()).into_iter();
+        let priors = places.map(|place| self.all[place].prior);
+        priors
+            .map(|prior| prior.across(if prior.is_fixed() { 0.0 } else { shares.next().unwrap_or(0.5) }))
+            .collect()
+    }
+
+    pub(crate) fn place(&self, name: &str) -> Option<usize> {
+        self.all.iter().position(|parameter| parameter.name == name)
+    }
+
+    /// Of as many parameters, from the first, as `point` has values for.
     pub(crate) fn log_prior(&self, point: &[f64]) -> f64 {
         self.all.iter().zip(point).map(|(parameter, value)| parameter.prior.log_density(*value)).sum()
     }
 
-    /// The point that has these values, by name, and the names that it has no use for.
-    pub(crate) fn point(
+    /// The values of the point that is given by name, and the names that it has no use for.
+    pub(crate) fn values(
         &self,
         values: impl IntoIterator<Item = (String, f64)>,
     ) -> Result<(Vec<f64>, Vec<String>)> {
@@ -156,7 +181,7 @@ impl Parameters {
             }
         }
         if let Some(first) = missing.first() {
-            let message = format!("the point lacks {}", crate::error::some_of(missing.iter()));
+            let message = format!("the point lacks {}", some_of(missing.iter()));
             let help = format!(r#"give every parameter of the model by name, such as "{first}""#);
             return Err(Error::invalid(message, help));
         }
@@ -167,8 +192,8 @@ impl Parameters {
 
     /// Refuses a point that cannot be computed with.
     pub(crate) fn check(&self, point: &[f64]) -> Result<()> {
-        for (Parameter { name, bounds: [_, most], .. }, value) in self.all.iter().zip(point) {
-            let least = if name.contains("log10") { -50.0 } else { GAMMA.1[0] };
+        for (Parameter { name, bounds: [least, most], .. }, value) in self.all.iter().zip(point) {
+            let least = if name.contains("log10") { least.min(-50.0) } else { *least };
             if !(least..=*most).contains(value) {
                 let help = format!("keep it from {least} to {most}");
                 return Err(Error::value(name, value, "which is out of range", &help));

@@ -16,7 +16,7 @@ const J2000_MJD: f64 = 51_544.5;
 const CENTURY_DAYS: f64 = 36_525.0;
 
 /// How far each of an orbit's elements moves its planet.
-const DISPLACEMENT_M: f64 = 200e3;
+pub(crate) const DISPLACEMENT_KM: f64 = 200.0;
 
 /// The times at which the templates are fitted, unless the frequencies need more.
 const SAMPLES: usize = 1024;
@@ -93,7 +93,7 @@ pub(crate) fn displacements_m(mjd: f64, middle_mjd: f64) -> Vec<[f64; 3]> {
     let states = PLANETS.each_ref().map(|planet| (planet, planet.at(mjd, middle_mjd)));
     let orbits = states[..2]
         .iter()
-        .flat_map(|(planet, (_, slopes))| slopes.map(|slope| slope * (DISPLACEMENT_M * planet.mass)));
+        .flat_map(|(planet, (_, slopes))| slopes.map(|slope| slope * (1e3 * DISPLACEMENT_KM * planet.mass)));
     let masses =
         states.iter().map(|(planet, (place, _))| place * (planet.axis_au * AU_M * planet.mass_error));
     orbits.chain(masses).map(Into::into).collect()

@@ -8,14 +8,25 @@ use crate::{Error, Result};
 
 /// A prior that is flat between its ends, or holds a value fixed if they are equal.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Prior {
-    pub(crate) low: f64,
-    pub(crate) high: f64,
+#[non_exhaustive]
+pub struct Prior {
+    /// Its lower end.
+    pub low: f64,
+    /// Its upper end.
+    pub high: f64,
     /// Whether it is flat in 10ˣ instead, as upper limits want.
-    pub(crate) linear: bool,
+    pub linear: bool,
 }
 
 impl Prior {
+    pub(crate) const fn between(low: f64, high: f64) -> Self {
+        Self { low, high, linear: false }
+    }
+
+    pub(crate) fn width(&self) -> f64 {
+        self.high - self.low
+    }
+
     pub(crate) fn is_fixed(&self) -> bool {
         self.low == self.high
     }
@@ -46,9 +57,9 @@ impl Prior {
     }
 }
 
-/// One `--prior`: `NAME=LOW,HIGH`, `NAME=LOW,HIGH,linear` or `NAME=VALUE`.
+/// One `--prior`: `NAME=LOW,HIGH`, `NAME=LOW,HIGH,linear` or `NAME=VALUE`. Parse one from that text.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct PriorChoice {
+pub struct PriorChoice {
     pub(crate) name: String,
     pub(crate) prior: Prior,
 }
@@ -73,15 +84,17 @@ impl FromStr for PriorChoice {
     }
 }
 
-impl serde::Serialize for PriorChoice {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
+crate::word::serde_as_text!(PriorChoice);
 
 impl fmt::Display for PriorChoice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Prior { low, high, linear } = self.prior;
         write!(f, "{}={low},{high}{}", self.name, if linear { ",linear" } else { "" })
     }
+}
+
+/// The point with this `number` of a sequence that fills the unit cube evenly (Roberts 2018).
+pub(super) fn scattered(number: usize, dimensions: usize) -> Vec<f64> {
+    let ratio = (0..40).fold(2.0f64, |ratio, _| (1.0 + ratio).powf(1.0 / (dimensions as f64 + 1.0)));
+    (1..=dimensions).map(|axis| (0.5 + number as f64 / ratio.powi(axis as i32)).fract()).collect()
 }

@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use super::Member;
-use super::batch::Batch;
+use super::SampledPulsar;
+use super::batch::{Absorbed, Batch};
 
 #[derive(Clone, Debug)]
 pub(super) struct Pulsars {
@@ -28,7 +28,7 @@ fn lifted(information: &Mat<f64>, lift: f64, j: usize, k: usize) -> f64 {
 
 impl Pulsars {
     /// The background is on the first `low` coefficients.
-    pub(super) fn new(members: &[Member], low: usize) -> Self {
+    pub(super) fn new(members: &[SampledPulsar], low: usize) -> Self {
         let entry = |pulsar: usize, j, k| lifted(&members[pulsar].information, members[pulsar].lift, j, k);
         let width = members[0].projection.len();
         Self {
@@ -38,7 +38,7 @@ impl Pulsars {
         }
     }
 
-    pub(super) fn alternatives(&self, member: &Member) -> Vec<Alternative> {
+    pub(super) fn alternatives(&self, member: &SampledPulsar) -> Vec<Alternative> {
         let each = member.draws.iter().map(|draw| Alternative {
             entries: self.batch.arranged(&|j, k| lifted(&draw.information, draw.lift, j, k)),
             projection: draw.projection.clone(),
@@ -51,6 +51,14 @@ impl Pulsars {
         self.batch.set(pulsar, &draw.entries);
         self.projection.row_mut(pulsar).iter_mut().zip(&draw.projection).for_each(|(to, value)| *to = *value);
         self.log_weights[pulsar] = draw.log_weight;
+    }
+
+    /// Integrates out each one's own coefficients, given D⁻¹. `None` if rounding has defeated it.
+    pub(super) fn absorb(&self, precision: &Mat<f64>) -> Option<Absorbed> {
+        let mut absorbed = self.batch.absorbed_room();
+        self.batch.absorb(precision, &self.projection, &mut absorbed);
+        absorbed.value += self.log_weight();
+        Some(absorbed).filter(|absorbed| absorbed.value.is_finite())
     }
 
     /// z − S·e, for any error e that the pulsars have `seen`.

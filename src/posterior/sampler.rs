@@ -3,22 +3,31 @@
 //! The caller keeps the clock and asks for some sweeps at a time. Each chain has its own stream of random numbers,
 //! and every decision is taken at a set sweep, so the draws depend neither on the threads nor on how much is asked.
 
-use faer::Mat;
 use rayon::prelude::*;
 
-use super::chain::{Chain, Draw, Tuning};
+use super::chain::{Chain, Draw};
 use super::diagnostics::Judge;
-use super::{Diagnosis, Model};
+use super::warm_up::WarmUp;
+use super::{Diagnosis, Model, Origin, Point};
 use crate::Result;
 
-/// Every R̂ must be under this.
+/// Every R̂ must be under the first, and those of the background's parameters under the second.
 pub(crate) const R_HAT_LIMIT: f64 = 1.05;
-
-/// The sweeps of warm-up after which the proposals are shaped anew, each time from those since the last.
-const WARM_UP: [usize; 4] = [25, 25, 50, 150];
+pub(crate) const BACKGROUND_R_HAT_LIMIT: f64 = 1.01;
 
 /// The fewest draws in a chain that can be judged.
 const LEAST_DRAWS: usize = 4;
+
+/// What a run is for, which sets what must converge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Every parameter is given, and each draw's ln L.
+    Posterior,
+    /// Only the background's parameters are given.
+    Background,
+    /// Nothing is given but averages over the draws.
+    Averages,
+}
 
 /// When a run is done.
 #[derive(Clone, Copy, Debug)]
@@ -29,8 +38,7 @@ pub(crate) struct Goal {
     pub(crate) seed: u64,
     /// Tells the runs of one analysis apart.
     pub(crate) run: u32,
-    /// Whether only the background matters, so that neither ln L nor the others' R̂ is needed.
-    pub(crate) brief: bool,
+    pub(crate) purpose: Purpose,
 }
 
 /// What a run gave.
@@ -42,6 +50,8 @@ pub(crate) struct Draws {
     pub(crate) diagnoses: Vec<(usize, Diagnosis)>,
     pub(crate) converged: bool,
     pub(crate) warmed_up: bool,
+    /// Whether warm-up found modes that lie apart, so that the chains tried jumps between them.
+    pub(crate) jumped: bool,
     /// In each chain, warm-up included.
     pub(crate) sweeps: usize,
     /// Sweeps to a draw.
@@ -51,31 +61,29 @@ pub(crate) struct Draws {
 pub(crate) struct Sampler<'a> {
     model: &'a Model,
     goal: Goal,
+    /// More than the goal's, early in warm-up.
     chains: Vec<Chain<'a>>,
-    tuning: Tuning,
+    warm_up: WarmUp,
     draws: Draws,
-    /// How many stages of warm-up are done.
-    stage: usize,
     /// Sweeps until the next decision, and a guess at how many will follow it.
     until: usize,
     beyond: usize,
 }
 
 impl<'a> Sampler<'a> {
-    pub(crate) fn new(model: &'a Model, goal: Goal) -> Self {
-        let stream = |chain: usize| u64::from(goal.run) << 32 | chain as u64;
-        let chains: Vec<_> =
-            (0..goal.chains).map(|chain| Chain::new(model, goal.seed, stream(chain))).collect();
+    pub(crate) fn new(model: &'a Model, goal: Goal) -> Result<Self> {
+        let (warm_up, chains) = WarmUp::new(model, goal)?;
         let draws = Draws {
-            chains: vec![Vec::new(); goal.chains],
+            chains: vec![Vec::new(); chains.len()],
             diagnoses: Vec::new(),
             converged: false,
             warmed_up: false,
+            jumped: false,
             sweeps: 0,
             thinning: 1,
         };
-        let (tuning, until) = (Tuning::new(model, &[], &chains[0].information), WARM_UP[0]);
-        Self { model, goal, chains, tuning, draws, stage: 0, until, beyond: 8 * goal.ess / goal.chains }
+        let (until, beyond) = (warm_up.sweeps(), 4 * goal.ess / goal.chains + 150);
+        Ok(Self { model, goal, chains, warm_up, draws, until, beyond })
     }
 
     pub(crate) fn draws(&self) -> &Draws {
@@ -84,12 +92,12 @@ impl<'a> Sampler<'a> {
 
     /// A guess at the sweeps that each chain has still to make.
     pub(crate) fn sweeps_left(&self) -> usize {
-        self.until + self.beyond + WARM_UP.iter().skip(self.stage + 1).sum::<usize>()
+        self.until + self.beyond
     }
 
     /// Whether each draw needs its ln L computed apart.
     fn needs_likelihood(&self) -> bool {
-        !self.goal.brief && !Chain::knows_likelihood(self.model)
+        self.goal.purpose == Purpose::Posterior && !Chain::knows_likelihood(self.model)
     }
 
     /// Makes up to this many sweeps of every chain.
@@ -104,13 +112,14 @@ impl<'a> Sampler<'a> {
     }
 
     fn sweep(&mut self, sweeps: usize, for_keeping: bool) -> Result<()> {
-        let (model, tuning, dear) = (self.model, &self.tuning, for_keeping && self.needs_likelihood());
+        let (model, tuning, is_apart) =
+            (self.model, &self.warm_up.tuning, for_keeping && self.needs_likelihood());
         let (thinning, warmed_up, until) = (self.draws.thinning, self.draws.warmed_up, self.until);
         let run = |(chain, kept): (&mut Chain, &mut Vec<Draw>)| {
             for left in (until - sweeps..until).rev() {
-                let mut draw = if warmed_up { chain.sweep(tuning)? } else { chain.warm(tuning)? };
+                let mut draw = chain.sweep(tuning, !warmed_up)?;
                 if left % thinning == 0 {
-                    if dear {
+                    if is_apart {
                         draw.log_likelihood = model.log_likelihood(&draw.point)?;
                     }
                     kept.push(draw);
@@ -126,23 +135,18 @@ impl<'a> Sampler<'a> {
     }
 
     fn tune(&mut self) {
-        let information: Mat<f64> = self.chains[1..]
-            .iter()
-            .fold(self.chains[0].information.clone(), |sum, chain| sum + &chain.information);
-        let visited: Vec<_> = self.draws.chains.iter().flatten().map(|draw| &draw.point[..]).collect();
-        // The first stage is mostly the way in from the starts.
-        let visited = if self.stage == 0 { &[] } else { &visited[..] };
-        self.tuning = Tuning::new(self.model, visited, &(information / self.goal.chains as f64));
-        self.draws.chains.iter_mut().for_each(Vec::clear);
-        self.stage += 1;
-        if let Some(sweeps) = WARM_UP.get(self.stage) {
-            self.until = *sweeps;
+        self.draws.warmed_up = self.warm_up.next(self.model, &mut self.chains, &self.draws.chains);
+        self.draws.jumped = self.warm_up.jumps();
+        self.draws.chains = vec![Vec::new(); self.chains.len()];
+        if !self.draws.warmed_up {
+            self.until = self.warm_up.sweeps();
             return;
         }
-        // A dear ln L is worth computing only for draws that are nearly independent.
-        (self.draws.warmed_up, self.draws.thinning) =
-            (true, if self.needs_likelihood() { (self.model.cost() as usize / 4 + 2).min(12) } else { 2 });
-        self.until = self.draws.thinning * (self.goal.ess / self.goal.chains / 2).max(50).next_multiple_of(2);
+        // A ln L that is computed apart is worth it only for draws that are nearly independent.
+        if self.needs_likelihood() {
+            self.draws.thinning = (self.model.cost() as usize / 4 + 2).min(12);
+        }
+        self.until = self.draws.thinning * (self.goal.ess / self.goal.chains).max(100).next_multiple_of(2);
         self.beyond = self.beyond.saturating_sub(self.until);
     }
 
@@ -157,7 +161,7 @@ impl<'a> Sampler<'a> {
         self.beyond = ((have as f64 * (shortfall.min(100.0) - 1.0) - more).max(0.0)
             * self.draws.thinning as f64) as usize;
         // Keeping every other draw bounds the memory, and loses little while they are this many to an effective one.
-        let most = if self.needs_likelihood() && self.model.is_dear() { 2 } else { 4 }
+        let most = if self.needs_likelihood() && self.model.has_costly_likelihood() { 2 } else { 4 }
             * self.goal.ess.max(500)
             / self.goal.chains;
         if have + more as usize > most.max(200) {
@@ -172,15 +176,19 @@ impl<'a> Sampler<'a> {
 
     /// Gives how many times as many draws the goal seems to need.
     fn judge(&mut self, tails: bool) -> f64 {
-        let (draws, parameters) = (&self.draws, &self.model.parameters);
+        let (draws, background) = (&self.draws, self.model.places(Origin::Background));
         let judge = Judge::new(self.goal.chains, draws.chains[0].len());
-        let mut places = parameters.free();
-        places.retain(|place| !self.goal.brief || parameters.background.contains(place));
+        let mut places = self.model.parameters.free();
+        places.retain(|place| self.goal.purpose == Purpose::Posterior || background.contains(place));
         let diagnoses = places.into_par_iter().map(|place| (place, judge.diagnose(&draws.of(place), tails)));
         self.draws.diagnoses = diagnoses.collect();
         let shortfalls = self.draws.diagnoses.iter().flat_map(|(place, diagnosis)| {
-            let wanted = if parameters.background.contains(place) { self.goal.ess as f64 } else { 0.0 };
-            [wanted / diagnosis.ess, (diagnosis.r_hat - 1.0) / (R_HAT_LIMIT - 1.0)]
+            let (ess, r_hat) = match (background.contains(place), self.goal.purpose) {
+                (false, _) => (0, R_HAT_LIMIT),
+                (true, Purpose::Averages) => (self.goal.ess, R_HAT_LIMIT),
+                (true, _) => (self.goal.ess, BACKGROUND_R_HAT_LIMIT),
+            };
+            [ess as f64 / diagnosis.ess, (diagnosis.r_hat - 1.0) / (r_hat - 1.0)]
         });
         let shortfall =
             shortfalls.map(|ratio| if ratio.is_nan() { f64::INFINITY } else { ratio }).fold(0.0, f64::max);
@@ -191,7 +199,8 @@ impl<'a> Sampler<'a> {
     /// Ends the run, whether or not it has converged. One that has hardly begun still gives a few draws.
     pub(crate) fn finish(mut self) -> Result<Draws> {
         if !self.draws.warmed_up {
-            self.draws.chains.iter_mut().for_each(Vec::clear);
+            self.warm_up.thin_out(self.model, &mut self.chains);
+            self.draws.chains = vec![Vec::new(); self.chains.len()];
         }
         let lacking = LEAST_DRAWS.saturating_sub(self.draws.chains[0].len());
         if lacking > 0 {
@@ -207,7 +216,12 @@ impl<'a> Sampler<'a> {
 impl Draws {
     /// One parameter's values, chain after chain.
     pub(crate) fn of(&self, place: usize) -> Vec<f64> {
-        self.chains.iter().flatten().map(|draw| draw.point[place]).collect()
+        self.chains.iter().flatten().map(|draw| draw.point.values[place]).collect()
+    }
+
+    /// The points of [`spread`](Self::spread).
+    pub(crate) fn points(&self, count: usize) -> Vec<&Point> {
+        self.spread(count).into_iter().map(|draw| &draw.point).collect()
     }
 
     /// About `count` draws, chain after chain: the same even number from each, evenly spaced.

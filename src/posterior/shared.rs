@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 
-use super::batch::{Absorbed, packed};
-use super::planets::TEMPLATES;
+use super::batch::{Absorbed, packed, unpack};
+use super::component::{Basis, Component};
+use super::model::Point;
 use super::system::System;
 use crate::linalg;
 
@@ -18,56 +19,62 @@ struct View {
     templates: Option<Mat<f64>>,
 }
 
-/// The modes, in this order: each pattern of the background, the clock, and the ephemeris.
+/// The modes of some components, of which the first is the background.
 #[derive(Clone, Debug)]
 pub(super) struct Shared {
+    /// Each with its modes.
+    pub(super) components: Vec<(Component, Range<usize>)>,
+    /// Each parameter that is the size of some modes: its place, and those modes.
+    pub(super) sizes: Vec<(usize, Vec<usize>)>,
     views: Vec<View>,
     /// How much of each view each pulsar sees.
     weights: Mat<f64>,
     /// How many of the views, the first, are the background's.
-    patterns: usize,
-    /// How many coefficients the background is on, and how many there are.
+    pub(super) patterns: usize,
+    /// How many coefficients the background is on, and the most that any component is.
     low: usize,
     width: usize,
-    pub(super) background: Range<usize>,
-    pub(super) clock: Range<usize>,
-    pub(super) ephemeris: Range<usize>,
 }
 
-/// An ephemeris error: the pulsars' directions, and the templates along each axis unless it is free.
-pub(super) type Dipole<'a> = (&'a Mat<f64>, Option<&'a [Mat<f64>; 3]>);
-
 impl Shared {
-    pub(super) fn new(
-        patterns: MatRef<f64>,
-        (low, width): (usize, usize),
-        clock: bool,
-        dipole: Option<Dipole>,
-    ) -> Self {
-        let plain = |start: usize, count: usize| View { modes: start..start + count, templates: None };
-        let background = 0..patterns.ncols() * low;
-        let clock = background.end..background.end + if clock { width } else { 0 };
-        let mut views: Vec<_> = (0..patterns.ncols()).map(|pattern| plain(pattern * low, low)).collect();
-        let mut weights = patterns.to_owned();
-        if !clock.is_empty() {
-            views.push(plain(clock.start, width));
-            weights = faer::concat![[weights, Mat::<f64>::ones(patterns.nrows(), 1)]];
-        }
-        if let Some((directions, templates)) = dipole {
-            views.extend((0..3).map(|axis| match templates {
-                Some(templates) => {
-                    View { templates: Some(templates[axis].clone()), ..plain(clock.end, TEMPLATES) }
+    pub(super) fn new(background: Component, errors: impl IntoIterator<Item = Component>) -> Self {
+        let (patterns, mut weights) = (background.sky.ncols(), Mat::zeros(background.sky.nrows(), 0));
+        let (mut components, mut views, mut widths) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut sizes, mut end) = (Vec::new(), 0);
+        for component in [background].into_iter().chain(errors) {
+            let modes = end..end + component.modes();
+            end = modes.end;
+            views.extend((0..component.sky.ncols()).map(|pattern| match &component.basis {
+                Basis::Fourier(width) => {
+                    let start = modes.start + pattern * width;
+                    View { modes: start..start + width, templates: None }
                 }
-                None => plain(clock.end + axis * width, width),
+                Basis::Templates(all) => View { modes: modes.clone(), templates: Some(all[pattern].clone()) },
             }));
-            weights = faer::concat![[weights, directions]];
+            widths.push(match &component.basis {
+                Basis::Fourier(width) => *width,
+                Basis::Templates(all) => all[0].nrows(),
+            });
+            sizes.extend(component.sizes(modes.start));
+            weights = faer::concat![[weights, component.sky]];
+            components.push((component, modes));
         }
-        let ephemeris = clock.end..views.last().map_or(0, |view| view.modes.end);
-        Self { views, weights, patterns: patterns.ncols(), low, width, background, clock, ephemeris }
+        let (low, width) = (widths[0], widths.iter().copied().max().unwrap_or_default());
+        Self { components, sizes, views, weights, patterns, low, width }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.ephemeris.end
+        self.components.last().map_or(0, |(_, modes)| modes.end)
+    }
+
+    /// How many of the modes, the first, are the background's.
+    pub(super) fn background_modes(&self) -> usize {
+        self.patterns * self.low
+    }
+
+    /// Ψ.
+    pub(super) fn variances(&self, point: &Point) -> Vec<f64> {
+        self.components.iter().flat_map(|(component, _)| component.variances(point)).collect()
     }
 
     fn coefficients(&self, view: usize) -> usize {
@@ -133,15 +140,27 @@ impl Shared {
         self.views.iter().map(of).collect()
     }
 
-    /// U·modes for one pulsar, from their [`series`](Self::series).
-    pub(super) fn seen_by(&self, pulsar: usize, series: &[Mat<f64>]) -> Mat<f64> {
-        let mut seen = Mat::zeros(self.width, series.first().map_or(0, Mat::ncols));
-        for (view, series) in series.iter().enumerate() {
-            let weight = self.weights[(pulsar, view)];
-            faer::zip!(seen.subrows_mut(0, series.nrows()), series)
-                .for_each(|faer::unzip!(to, from)| *to += weight * from);
+    /// Uᵀ·`matrix` for one pulsar, whose rows are its coefficients.
+    pub(super) fn project(&self, pulsar: usize, matrix: MatRef<f64>, mut out: MatMut<f64>) {
+        let mut summed: Option<(Range<usize>, Mat<f64>)> = None;
+        for (view, weight) in self.views.iter().zip(self.weights.row(pulsar).iter()) {
+            if let Some(basis) = &view.templates {
+                let zeros = || (view.modes.clone(), Mat::zeros(basis.nrows(), basis.ncols()));
+                faer::zip!(&mut summed.get_or_insert_with(zeros).1, basis)
+                    .for_each(|faer::unzip!(to, from)| *to += weight * from);
+            } else {
+                faer::zip!(out.as_mut().get_mut(view.modes.clone(), ..), matrix.subrows(0, view.modes.len()))
+                    .for_each(|faer::unzip!(to, from)| *to = weight * from);
+            }
         }
-        seen
+        if let Some((modes, basis)) = summed {
+            linalg::multiply(out.get_mut(modes, ..), basis.transpose(), matrix);
+        }
+    }
+
+    /// As `seen`, of the errors' modes alone.
+    pub(super) fn errors_seen(&self, errors: &[f64]) -> Mat<f64> {
+        self.seen(&[&vec![0.0; self.background_modes()][..], errors].concat())
     }
 
     /// U·`modes`, in a row for each pulsar.
@@ -150,19 +169,4 @@ impl Shared {
         let entry = |view: usize, j: usize| series[view].col_as_slice(0).get(j).copied().unwrap_or(0.0);
         linalg::product(self.weights.as_ref(), Mat::from_fn(series.len(), self.width, entry).as_ref())
     }
-}
-
-/// The first `columns` of a symmetric matrix whose entries are [`packed`].
-pub(super) fn unpack(entries: &[f64], rows: usize, columns: usize) -> Mat<f64> {
-    let mut out = Mat::zeros(rows, columns);
-    for k in 0..columns {
-        let (above, below) = out.col_as_slice_mut(k).split_at_mut(k);
-        above.copy_from_slice(&entries[packed(k, 0)..packed(k, k)]);
-        let mut at = packed(k, k);
-        for (j, to) in (k + 1..).zip(below) {
-            *to = entries[at];
-            at += j;
-        }
-    }
-    out
 }

@@ -40,7 +40,7 @@ pub(crate) struct NoiseDraw {
 
 /// One pulsar's statistics.
 #[derive(Clone, Debug)]
-pub(crate) struct Member {
+pub(crate) struct SampledPulsar {
     pub(crate) name: Name,
     pub(crate) position: Direction,
     /// S = FᵀP⁻¹F.
@@ -54,7 +54,7 @@ pub(crate) struct Member {
     pub(crate) draws: Vec<NoiseDraw>,
 }
 
-impl Member {
+impl SampledPulsar {
     /// Refuses what no data could have given.
     pub(crate) fn new(
         name: &str,
@@ -156,7 +156,7 @@ impl Member {
 /// The statistics of an array, or of part of one.
 #[derive(Clone, Debug)]
 pub(crate) struct ArrayStatistics {
-    pub(crate) members: Vec<Member>,
+    pub(crate) members: Vec<SampledPulsar>,
     /// Where the span starts.
     pub(crate) start_mjd: f64,
     /// The last TOA, where it is known.
@@ -173,6 +173,11 @@ impl ArrayStatistics {
     /// How many sine-cosine pairs they are on.
     pub(crate) fn components(&self) -> usize {
         self.members.first().map_or(0, |member| member.projection.len() / 2)
+    }
+
+    /// How many pulsars hold any information.
+    pub(crate) fn informative(&self) -> usize {
+        self.members.iter().filter(|member| member.is_informative()).count()
     }
 
     /// The most draws of its noise that any pulsar has.
@@ -266,8 +271,8 @@ impl ArrayStatistics {
 }
 
 /// Whether a B name and a J name are at one place, the first perhaps in B1950 coordinates, and in no cluster.
-fn is_renamed(old: &Member, new: &Member) -> bool {
-    let is_plain = |member: &Member, letter| {
+fn is_renamed(old: &SampledPulsar, new: &SampledPulsar) -> bool {
+    let is_plain = |member: &SampledPulsar, letter| {
         member.name.starts_with(letter) && !member.name.ends_with(char::is_alphabetic)
     };
     let places = || [old.position, old.position.b1950_to_j2000()];

@@ -72,6 +72,11 @@ impl Eliminated {
         modes
     }
 
+    /// Replaces `matrix` by L⁻¹·`matrix`.
+    pub(super) fn whiten(&self, matrix: faer::MatMut<f64>) {
+        linalg::solve_lower(self.lower.as_ref(), matrix);
+    }
+
     /// L⁻ᵀ: a square root of their covariance, given the others.
     pub(super) fn root(&self) -> Mat<f64> {
         let mut root = Mat::identity(self.whitened.len(), self.whitened.len());

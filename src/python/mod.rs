@@ -33,7 +33,9 @@ mod native {
     #[pymodule_export]
     use super::noise::{fit_noise, noise_log_likelihood, save_noise};
     #[pymodule_export]
-    use super::posterior::{PyJoint, gather, save_analysis, save_statistics};
+    use super::posterior::{
+        PyJoint, check, columns, gather, is_trusted, load_analysis, save_analysis, save_statistics,
+    };
     #[pymodule_export]
     use super::replay::{PyProcessor, replay};
     #[pymodule_export]

@@ -16,7 +16,7 @@ use super::threads::across_cores;
 use crate::Result;
 use crate::formats::results::npz;
 use crate::noise::PowerLaw;
-use crate::pipeline::{ASSUMED, Archive, Held, misfit_warning};
+use crate::pipeline::{ASSUMED, Archive, InMemory, misfit_warning};
 use crate::spectral::{
     AmplitudeLikelihood, BINARY_GAMMA, Modes, Reduction, Statistics, fast_misfits, misfits,
 };
@@ -48,7 +48,7 @@ pub(super) fn with_archive<T: Send>(
 ) -> PyResult<T> {
     let (outcome, run) = across_cores(py, || {
         let (inputs, held, settings) = request.parts()?;
-        let mut archive = Archive::with_noise(&inputs, Held { partial, ..held }, &settings)?;
+        let mut archive = Archive::with_noise(&inputs, InMemory { partial, ..held }, &settings)?;
         Ok((work(&mut archive), archive.run))
     })?;
     messages::tell(py, &run)?;

@@ -35,7 +35,7 @@ pub(super) struct Frame {
 }
 
 impl Frame {
-    fn framing(self) -> Result<Framing> {
+    pub(super) fn framing(self) -> Result<Framing> {
         let Self { components, span_s, start_mjd, ess, chains, seed, noise_draws, clip_sigma, .. } = self;
         let limit = |seconds| {
             Duration::try_from_secs_f64(seconds).map_err(|_| {

@@ -168,7 +168,7 @@ impl PyProcessor {
     fn push(&mut self, py: Python<'_>, source: Source) -> PyResult<()> {
         let reading = self.reading.clone();
         let understood = py.detach(|| match &source {
-            Source::Held(name, bytes) => formats::read(&mut &bytes[..], name, &reading, self),
+            Source::Bytes(name, bytes) => formats::read(&mut &bytes[..], name, &reading, self),
             Source::Path(path) => input::with_file(path, |mut file| {
                 formats::read(&mut file, &path.display().to_string(), &reading, self)
             }),

@@ -11,14 +11,14 @@ use crate::coupling::Null;
 use crate::formats::config::Dataset;
 use crate::formats::{ReadOptions, TimingOptions, Unit, config, read_noise};
 use crate::noise::NoiseBook;
-use crate::pipeline::{Held, Inputs, Models};
+use crate::pipeline::{InMemory, Inputs, Models};
 use crate::stream::{Settings, Weights};
 use crate::{Error, Result};
 
 /// A file, or the name and bytes of something that stands for one.
 #[derive(FromPyObject)]
 pub(super) enum Source {
-    Held(String, PyBackedBytes),
+    Bytes(String, PyBackedBytes),
     Path(PathBuf),
 }
 
@@ -33,13 +33,13 @@ pub(super) struct Request {
 }
 
 impl Request {
-    pub(super) fn parts(&self) -> Result<(Inputs, Held<'_>, Settings)> {
+    pub(super) fn parts(&self) -> Result<(Inputs, InMemory<'_>, Settings)> {
         let (settings, inputs) = options(&self.options)?;
         let mut inputs = Inputs { pulsars: self.pulsars.clone(), ..inputs };
-        let mut held = Held::default();
+        let mut held = InMemory::default();
         for source in &self.events {
             match source {
-                Source::Held(name, bytes) => held.events.push((name, bytes)),
+                Source::Bytes(name, bytes) => held.events.push((name, bytes)),
                 Source::Path(path) => inputs.paths.push(path.clone()),
             }
         }
@@ -56,7 +56,7 @@ impl Request {
 
 fn noise(source: &Source) -> Result<NoiseBook> {
     match source {
-        Source::Held(name, bytes) => read_noise(&bytes[..], name),
+        Source::Bytes(name, bytes) => read_noise(&bytes[..], name),
         Source::Path(path) => {
             let mut models = Models::default();
             models.read_noise(path).map(|()| models.noise)
@@ -90,19 +90,27 @@ pub(super) fn options(json: &str) -> Result<(Settings, Inputs)> {
     let settings = Settings {
         null: null.unwrap_or_default(),
         weights: weights.unwrap_or_default(),
-        ..fields(settings)?
+        ..fields(settings, "replay")?
     };
-    let reading = ReadOptions { unit, ..fields(reading)? };
-    Ok((settings, Inputs { reading, timing: fields(timing)?, datasets, ..Inputs::default() }))
+    let reading = ReadOptions { unit, ..fields(reading, "replay")? };
+    Ok((settings, Inputs { reading, timing: fields(timing, "replay")?, datasets, ..Inputs::default() }))
 }
 
-fn fields<T: DeserializeOwned>(values: Map<String, Value>) -> Result<T> {
-    let parse = |values| serde_json::from_value::<T>(Value::Object(values));
-    let refuse = |key: &str, value: &Value, cause| {
-        Error::value(key, value, &format!("which does not fit: {cause}"), "see `ptamodes replay --help`")
-    };
+/// The settings that have these `values`, which are flags of `command`.
+pub(super) fn fields<T: DeserializeOwned>(values: Map<String, Value>, command: &str) -> Result<T> {
+    let (parse, help) = (
+        |values| serde_json::from_value::<T>(Value::Object(values)),
+        format!("see `ptamodes {command} --help`"),
+    );
+    let refuse =
+        |key: &str, value: &Value, cause: serde_json::Error| match cause.to_string().split_once("\n  help: ")
+        {
+            // One of our own errors, which serde has passed on as text.
+            Some((message, help)) => Error::invalid(message, help).with_field(key),
+            None => Error::value(key, value, &format!("which does not fit: {cause}"), &help),
+        };
     for (key, value) in &values {
         parse(Map::from_iter([(key.clone(), value.clone())])).map_err(|cause| refuse(key, value, cause))?;
     }
-    parse(values).map_err(|cause| Error::invalid(cause.to_string(), "see `ptamodes replay --help`"))
+    parse(values).map_err(|cause| Error::invalid(cause.to_string(), &help))
 }

@@ -113,8 +113,10 @@ pub(crate) fn posterior_page(summary: &Value, pictures: &Value) -> Result<String
     let data = [("summary", json_for_script(summary)?), ("pictures", json_for_script(pictures)?)];
     let scripts = [
         include_str!("page/shapes.js"),
+        include_str!("page/over_time.js"),
         include_str!("page/posterior/draws.js"),
         include_str!("page/posterior/evidence.js"),
+        include_str!("page/posterior/checks.js"),
         include_str!("page/posterior/page.js"),
     ];
     Ok(page("posterior", &data, &scripts))
@@ -136,8 +138,13 @@ pub(crate) fn noise_page(summary: &Value, details: &Value) -> Result<String> {
 
 /// The page that `serve` gives at `/`.
 pub(crate) fn dashboard() -> String {
-    let own =
-        [include_str!("page/feed.js"), include_str!("page/present.js"), include_str!("page/dashboard.js")];
+    let own = [
+        include_str!("page/shapes.js"),
+        include_str!("page/over_time.js"),
+        include_str!("page/feed.js"),
+        include_str!("page/present.js"),
+        include_str!("page/dashboard.js"),
+    ];
     page("dashboard", &[], &[&VIEWS[..], &own].concat())
 }
 

@@ -18,6 +18,14 @@ impl Add for ChiSquared {
 }
 
 impl ChiSquared {
+    /// The chance of as much, for a few whole degrees of freedom.
+    pub(crate) fn tail(self) -> f64 {
+        let (half, is_odd) = (self.value / 2.0, self.freedom % 2.0 == 1.0);
+        let powers = (0..self.freedom as usize / 2).map(|k| k as f64 + 0.5 * f64::from(is_odd));
+        let sum: f64 = powers.map(|power| (power * half.ln() - half - libm::lgamma(power + 1.0)).exp()).sum();
+        sum + if is_odd { libm::erfc(half.sqrt()) } else { 0.0 }
+    }
+
     /// How far out it is, in Gaussian σ: the signed root of the likelihood ratio, with its first correction.
     pub(crate) fn sigma(self) -> f64 {
         if self.freedom < 1.0 {

@@ -37,6 +37,23 @@ impl FromStr for Degree {
     }
 }
 
+/// A number, or the word `all`.
+impl serde::Serialize for Degree {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Up(lmax) => lmax.serialize(serializer),
+            Self::All => serializer.collect_str(self),
+        }
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Degree {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = serde_json::Value::deserialize(deserializer)?;
+        value.as_str().map_or_else(|| value.to_string().parse(), str::parse).map_err(serde::de::Error::custom)
+    }
+}
+
 /// The settings of a reduction. Each has a flag of the same name.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]

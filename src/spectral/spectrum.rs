@@ -133,3 +133,5 @@ impl FromStr for Correlation {
             .ok_or_else(|| Error::value("correlation", text, "which is unknown", "choose hd or uncorrelated"))
     }
 }
+
+crate::word::serde_as_text!(Correlation);

@@ -131,6 +131,24 @@ pub(crate) struct Grid {
 }
 
 impl Settings {
+    /// Only those that bear on a whole archive: the filters, and the conventions of noise.
+    pub(crate) fn of_archive(&self) -> Self {
+        let Self { from_mjd, to_mjd, only, exclude, backends, sources, equad, dm_units, conventions, .. } =
+            self.clone();
+        Self {
+            from_mjd,
+            to_mjd,
+            only,
+            exclude,
+            backends,
+            sources,
+            equad,
+            dm_units,
+            conventions,
+            ..Self::default()
+        }
+    }
+
     /// The flags that choose among a pulsar's TOAs, each with whether it was given.
     pub(crate) fn toa_filters(&self) -> [(&'static str, bool); 4] {
         [

@@ -52,7 +52,7 @@ proptest! {
             for (i, pulsar) in pulsars.iter().enumerate() {
                 let (value, a, b) = pulsar.expected();
                 prop_assert!((values[i] - value).abs() < 1e-8 && (above[i] + below[i] - value).abs() < 1e-8, "{lanes} lanes");
-                prop_assert!(apart(&plain(absorbed.of(i, width).as_ref()), &a) < 1e-8);
+                prop_assert!(apart(&plain(absorbed.of(i, width, width).as_ref()), &a) < 1e-8);
                 prop_assert!(apart(&plain(absorbed.projection.subrows(i, 1).transpose()), &b) < 1e-8);
                 let expected = plain(data.subrows(i, 1)) - signal.rows(i, 1) * &information[i];
                 prop_assert!(apart(&left.rows(i, 1).into(), &expected) < 1e-12);

@@ -7,12 +7,12 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Chain;
-use super::proposer::{Proposer, accepts, swapped};
+use super::proposer::{Proposer, swapped};
 use crate::fitting::problem::Problem;
 use crate::fitting::vectors::{dot, log_product, vectorised};
 use crate::fitting::white::{Group, Observation, White};
 use crate::noise::{Effect, Term};
-use crate::posterior::slice;
+use crate::posterior::{accepts, slice};
 
 /// The slice-sampling steps that an EQUAD or an ECORR takes in a sweep.
 const STEPS: usize = 2;

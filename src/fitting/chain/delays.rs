@@ -3,11 +3,11 @@
 use faer::Mat;
 
 use super::Chain;
-use super::proposer::{Proposer, accepts};
+use super::proposer::Proposer;
 use crate::fitting::problem::Solved;
 use crate::fitting::vectors::add_scaled;
 use crate::noise::{Delay, Effect};
-use crate::posterior::slice;
+use crate::posterior::{accepts, slice};
 
 /// The Metropolis steps that a delay's shape takes in a sweep.
 const STEPS: usize = 9;

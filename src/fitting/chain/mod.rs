@@ -11,12 +11,13 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use self::proposer::{Proposer, accepts};
+use self::proposer::Proposer;
 pub(super) use self::tuning::Tuning;
 use super::columns::GramBuffers;
 use super::problem::{NEGLIGIBLE, Problem, Solved, TIMING_MODEL};
 use super::system::{Factor, System};
 use crate::Result;
+use crate::posterior::accepts;
 
 /// A state of the chain.
 #[derive(Clone, Debug)]

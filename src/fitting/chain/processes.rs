@@ -5,9 +5,10 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Chain;
-use super::proposer::{Proposer, accepts, swapped};
+use super::proposer::{Proposer, swapped};
 use crate::fitting::problem::NEGLIGIBLE;
 use crate::fitting::system::{Factor, System};
+use crate::posterior::accepts;
 
 /// How often two processes that are not known to be rivals try to change places, so that no such mode is missed.
 const SWAPS: f64 = 0.25;

@@ -51,7 +51,7 @@ impl Tuning {
         };
         let terms = problem.model.terms.iter().zip(&problem.parameters.of_term);
         let whites = terms.filter(|(term, _)| matches!(term.effect, Effect::White(_) | Effect::Ecorr { .. }));
-        let was_held = |place: &usize| self.held_back.first().is_some_and(|all| all.places.contains(place));
+        let was_held = |place: &usize| self.held_back.first().is_some_and(|all| all.places().contains(place));
         let held = whites
             .flat_map(|(_, places)| places.clone())
             .filter(|place| was_held(place) || sweeps[*place] > HELD_BACK);
@@ -84,7 +84,7 @@ fn tree(problem: &Problem, visited: &[&[f64]], efforts: &[f64]) -> Node {
     let node = |processes: Vec<usize>, halves: Option<Box<[Node; 2]>>, steps_at_once: bool| {
         let places = processes.iter().flat_map(|process| problem.law(*process)).filter(|_| steps_at_once);
         let proposer = Proposer::new(&problem.parameters, places, visited);
-        let effort = proposer.places.iter().map(|place| efforts[*place]).fold(0.0, f64::max);
+        let effort = proposer.places().iter().map(|place| efforts[*place]).fold(0.0, f64::max);
         let steps = (effort * (STEPS.2 / width(&processes) as f64).clamp(STEPS.0, STEPS.1)).round() as usize;
         Node { processes, proposer, steps, halves }
     };

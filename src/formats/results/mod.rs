@@ -5,3 +5,8 @@ pub(crate) mod npz;
 #[cfg(feature = "parquet")]
 mod parquet_out;
 pub(crate) mod run_dir;
+mod table;
+
+#[cfg(feature = "python")]
+pub(crate) use table::Column;
+pub use table::Table;

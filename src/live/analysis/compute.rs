@@ -8,15 +8,15 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::evidence::{self, Evidence};
+use super::evidence::Evidence;
 use super::{Plan, Product};
 use crate::formats::files::cache::Key;
 use crate::formats::results::folders::SUMMARY;
 use crate::formats::results::npz;
 use crate::formats::results::run_dir::write_json;
 use crate::formats::tables::csv_out;
-use crate::pipeline::sample::{Analysis, Pace, Sampling, Stop};
-use crate::pipeline::{ASSUMED, Archive, Gathered, Held, Inputs, Log, Memo, Sink};
+use crate::pipeline::sample::{Analysis, EvidenceRow, Pace, Sampling, Stop};
+use crate::pipeline::{ASSUMED, Archive, Gathered, InMemory, Inputs, Log, Memo, Sink};
 use crate::posterior::{Model, Options};
 use crate::spectral::Modes;
 use crate::store::records::Rendered;
@@ -132,7 +132,8 @@ pub(super) fn statistics(
     memo: &Arc<Memo>,
 ) -> Result<(Output, ToSample)> {
     archive.memo = Some(Arc::clone(memo));
-    let (began, held) = (Instant::now(), Held { archive: Some(Box::new(archive)), ..Held::default() });
+    let (began, held) =
+        (Instant::now(), InMemory { archive: Some(Box::new(archive)), ..InMemory::default() });
     let gathered = Gathered::new(&inputs(plan), held, &settings, plan.framing.clone());
     memo.forget_unused();
     let mut gathered = gathered?;
@@ -155,7 +156,6 @@ pub(super) fn posterior(
     (options, sampling): (Options, Sampling),
     stopping: Arc<AtomicBool>,
 ) -> Result<Output> {
-    let last_mjd = statistics.end_mjd;
     let model = Model::new(Arc::new(statistics), options)?;
     let analysis = Analysis::sample(model, origin, sampling, &mut Pace::new(stopping, false))?;
     if let Some(stop) = analysis.stop {
@@ -165,13 +165,12 @@ pub(super) fn posterior(
         };
         return Err(Error::limit(message, "raise --time-limit, or lower --ess"));
     }
-    let (summary, files) = (analysis.summary(), analysis.files()?);
-    let errors = files.iter().find(|(name, _)| name == "errors.csv").map_or(&[][..], |(_, bytes)| bytes);
-    let findings =
-        Some((Evidence::of(&summary, last_mjd), evidence::error_found(&String::from_utf8_lossy(errors))));
-    let files: Vec<_> = files.iter().map(|(name, bytes)| (&**name, &bytes[..])).collect();
-    let warnings = serde_json::from_value(summary["warnings"].clone()).unwrap_or_default();
-    Ok(Output { sampled, findings, ..Output::of(&files, warnings)? })
+    let posterior = analysis.posterior()?;
+    let (summary, evidence) = (posterior.summary(), Evidence::default());
+    let needed = summary.error_sizes.found.as_ref().map(|found| format!("the posterior needs {found}"));
+    let findings = Some((Evidence { figures: EvidenceRow::new(summary), ..evidence }, needed));
+    let files: Vec<_> = posterior.files().iter().map(|(name, bytes)| (&**name, &bytes[..])).collect();
+    Ok(Output { sampled, findings, ..Output::of(&files, summary.warnings.clone())? })
 }
 
 /// The stored `summary` of these very statistics, with what is now known of where they came from.

@@ -5,15 +5,12 @@ use serde_json::json;
 use super::compute::Output;
 use super::{Plan, Product, ProductInfo, stored};
 use crate::Result;
-use crate::error::gravest_last;
+use crate::error::{gravest_last, is_misfit};
 use crate::live::derive::alerts;
 use crate::live::ingest::admission::Work;
 use crate::store::results::{self, Packed};
 use crate::store::{META, records};
 use crate::time::rfc3339;
-
-/// How the warning starts by which the batch commands say so.
-const REJECTED: &str = "χ² rejects the noise model";
 
 /// Stores what was made of the log at `position`.
 pub(super) fn publish(
@@ -40,7 +37,7 @@ pub(super) fn publish(
     }
     // Under a fit of the noise the statistics may pass where the modes, which have only the given noise, do not.
     let misfit = [Product::Statistics, Product::Modes, Product::Refit].into_iter().find_map(|product| {
-        let warning = all.get(&product)?.warnings.iter().find(|text| text.starts_with(REJECTED))?;
+        let warning = all.get(&product)?.warnings.iter().find(|text| is_misfit(text))?;
         Some(format!("in the {}, {warning}", product.name()))
     });
     work.alerts.extend(alerts::while_found(db, "noise_model", &occasion, misfit, now)?);

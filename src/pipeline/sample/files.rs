@@ -1,51 +1,45 @@
-//! The folder that an analysis writes.
+//! The files that an analysis writes.
 
-use std::io::Write;
+use std::io::{Cursor, Write};
 
-use super::Analysis;
+use super::analysis::Analysis;
+use super::summary::KeptFile;
+use super::{Posterior, ceffyl};
 use crate::Result;
-use crate::formats::files::atomic::Staging;
-use crate::formats::results::folders::{OF_POSTERIOR, SUMMARY};
-use crate::formats::results::run_dir::write_json;
+use crate::formats::files::atomic::in_memory;
+use crate::formats::files::hash::sha256;
+use crate::formats::results::folders::{FIGURES, STATISTICS};
+use crate::formats::results::npz;
+use crate::formats::results::run_dir::write_json_line;
 use crate::formats::tables::csv_out::{write_number, write_table};
 use crate::pipeline::refit::push_errors;
-use crate::posterior::{Draws, Model};
-use crate::report::posterior_page;
+use crate::posterior::{Draws, Model, SpectralShape};
 use crate::sky::hellings_downs;
 use crate::stream::Cells;
 
 impl Analysis {
-    /// Each file's name and contents.
-    pub(crate) fn files(&self) -> Result<Vec<(String, Vec<u8>)>> {
-        let (summary, model) = (self.summary(), &self.fit.model);
-        let filled = |name: &str, write: &dyn Fn(&mut Vec<u8>) -> Result<()>| {
-            let mut bytes = Vec::new();
-            write(&mut bytes).map(|()| (name.to_owned(), bytes))
-        };
-        let mut files = vec![
-            filled(SUMMARY, &|out| write_json(out, &summary))?,
-            filled("pairs.csv", &|out| write_table(out, self.pairs()))?,
-            filled("errors.csv", &|out| write_table(out, self.error_rows()))?,
-            ("report.html".to_owned(), posterior_page(&summary, &self.pictures())?.into_bytes()),
-        ];
-        if let Some(draws) = self.fit.draws() {
-            files.push(filled("draws.csv", &|out| write_table(out, draw_rows(model, draws)))?);
-            files.push(filled("chain_1.txt", &|out| write_chain(out, model, draws))?);
-            // NumPy splits its lines at spaces, and ends them at a #.
-            let name = |place: usize| {
-                model.parameters.all[place].name.replace(|c: char| c.is_whitespace() || c == '#', "_") + "\n"
-            };
-            files.push((
-                "pars.txt".to_owned(),
-                model.parameters.free().into_iter().map(name).collect::<String>().into_bytes(),
-            ));
-        }
-        Ok(files)
+    pub(crate) fn posterior(&self) -> Result<Posterior> {
+        let (tables, others) = rayon::join(
+            || self.fit.draws().map_or(Ok(Vec::new()), |draws| of_draws(&self.fit.model, draws)),
+            || -> Result<_> {
+                Ok([
+                    in_memory(STATISTICS, |out| {
+                        npz::statistics::write(Cursor::new(out), &self.fit.model.statistics)
+                    })?,
+                    in_memory("pairs.csv", |out| write_table(out, self.pairs()))?,
+                    in_memory("errors.csv", |out| write_table(out, self.error_rows()))?,
+                    in_memory(FIGURES, |out| write_json_line(out, &self.pictures()))?,
+                ])
+            },
+        );
+        let (mut summary, others) = (self.summary(), others?);
+        summary.statistics = Some(KeptFile { file: STATISTICS.to_owned(), sha256: sha256(&others[0].1) });
+        Posterior::new(summary, others.into_iter().chain(tables?).collect())
     }
 
     fn pairs(&self) -> impl Iterator<Item = Cells> {
         let (members, ours) = (&self.fit.model.statistics.members, &self.fit.evidence.pairs);
-        let theirs = self.undefended().map(|fit| &fit.evidence.pairs);
+        let theirs = self.undefended().filter(|fit| fit.is_finished()).map(|fit| &fit.evidence.pairs);
         ours.iter().enumerate().map(move |(place, pair)| {
             let mut row = Cells::default();
             row.text("pulsar_a", Some(&members[pair.pulsars.0].name));
@@ -71,6 +65,23 @@ impl Analysis {
     }
 }
 
+fn of_draws(model: &Model, draws: &Draws) -> Result<Vec<(String, Vec<u8>)>> {
+    // NumPy splits its lines at spaces, and ends them at a #.
+    let name = |place: usize| {
+        model.parameters.all[place].name.replace(|c: char| c.is_whitespace() || c == '#', "_") + "\n"
+    };
+    let names: String = model.parameters.free().into_iter().map(name).collect();
+    let mut files = vec![
+        in_memory("draws.csv", |out| write_table(out, draw_rows(model, draws)))?,
+        in_memory("chain_1.txt", |out| write_chain(out, model, draws))?,
+        ("pars.txt".to_owned(), names.into_bytes()),
+    ];
+    if model.options.spectrum == SpectralShape::Free && draws.converged {
+        files.extend(ceffyl::files(model, draws)?);
+    }
+    Ok(files)
+}
+
 fn draw_rows(model: &Model, draws: &Draws) -> impl Iterator<Item = Cells> {
     let all = draws
         .chains
@@ -86,7 +97,7 @@ fn draw_rows(model: &Model, draws: &Draws) -> impl Iterator<Item = Cells> {
         let name = |column: usize| {
             if (chain, place) == (0, 0) { model.parameters.all[column].name.clone() } else { String::new() }
         };
-        free.iter().for_each(|&column| row.number(name(column), draw.point[column]));
+        free.iter().for_each(|&column| row.number(name(column), draw.point.values[column]));
         row.number("log_likelihood", draw.log_likelihood);
         row
     })
@@ -99,21 +110,13 @@ fn write_chain(out: &mut impl Write, model: &Model, draws: &Draws) -> Result<()>
     for draw in
         (0..draws.chains[0].len()).flat_map(|place| draws.chains.iter().map(move |chain| &chain[place]))
     {
-        let densities = [draw.log_likelihood + model.parameters.log_prior(&draw.point), draw.log_likelihood];
-        for value in free.iter().map(|&place| draw.point[place]).chain(densities) {
+        let densities =
+            [draw.log_likelihood + model.parameters.log_prior(&draw.point.values), draw.log_likelihood];
+        for value in free.iter().map(|&place| draw.point.values[place]).chain(densities) {
             write_number(out, value)?;
             out.write_all(b"\t")?;
         }
         out.write_all(b"1\t1\n")?;
     }
     Ok(())
-}
-
-/// Moves the files into their folder together, in place of any earlier analysis.
-pub(crate) fn save(staging: Staging, files: &[(String, impl AsRef<[u8]>)]) -> Result<()> {
-    for (name, bytes) in files {
-        staging.write(name, |file| Ok(file.write_all(bytes.as_ref())?))?;
-    }
-    let replaces = staging.target().join(SUMMARY).is_file();
-    staging.commit(if replaces { OF_POSTERIOR } else { &[] })
 }

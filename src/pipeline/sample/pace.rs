@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Result;
 
@@ -13,11 +13,23 @@ use crate::Result;
 const PIECE: Duration = Duration::from_millis(200);
 
 /// Why work ended early.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Stop {
+#[non_exhaustive]
+pub enum Stop {
+    /// By Ctrl-C, or a scheduler's notice.
     Interrupted,
+    /// By its time limit.
     TimeLimit,
+}
+
+impl Stop {
+    pub(super) fn cause_and_remedy(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Interrupted => ("it was interrupted", "run it again to its end"),
+            Self::TimeLimit => ("it reached its time limit", "raise --time-limit"),
+        }
+    }
 }
 
 pub(crate) struct Pace {
@@ -26,6 +38,8 @@ pub(crate) struct Pace {
     late: bool,
     interrupted: Arc<AtomicBool>,
     bar: ProgressBar,
+    /// What the bar shows before each stage's name.
+    part: String,
 }
 
 impl Pace {
@@ -35,7 +49,14 @@ impl Pace {
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = if shown { ProgressBar::new(1) } else { ProgressBar::hidden() };
         let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
-        Self { start: Instant::now(), deadline: Duration::MAX, late: false, interrupted, bar }
+        Self {
+            start: Instant::now(),
+            deadline: Duration::MAX,
+            late: false,
+            interrupted,
+            bar,
+            part: String::new(),
+        }
     }
 
     /// Sets how long after the start the next work must end.
@@ -44,23 +65,51 @@ impl Pace {
         self
     }
 
+    pub(super) fn deadline(&self) -> Duration {
+        self.deadline
+    }
+
+    pub(super) fn name_part(&mut self, part: String) {
+        self.part = part;
+    }
+
+    pub(super) fn interruption(&self) -> Arc<AtomicBool> {
+        Arc::clone(&self.interrupted)
+    }
+
     pub(super) fn is_interrupted(&self) -> bool {
         self.interrupted.load(Ordering::Relaxed)
     }
 
-    pub(super) fn stop(&self) -> Option<Stop> {
+    pub(crate) fn stop(&self) -> Option<Stop> {
         if self.is_interrupted() { Some(Stop::Interrupted) } else { self.late.then_some(Stop::TimeLimit) }
+    }
+
+    /// The results of `work` on all of `items`, which it is given a few at a time; unless it must stop first.
+    pub(super) fn each<I, T>(
+        &mut self,
+        stage: &str,
+        items: &[I],
+        work: impl Fn(&[I]) -> Result<Vec<T>>,
+    ) -> Result<Option<Vec<T>>> {
+        let mut results = Vec::new();
+        self.run(stage, |count| {
+            let next = results.len()..items.len().min(results.len() + count * rayon::current_num_threads());
+            results.extend(work(&items[next])?);
+            Ok((results.len(), items.len() - results.len(), String::new()))
+        })?;
+        Ok((results.len() == items.len()).then_some(results))
     }
 
     /// Calls `work` at least once, and then until it is done or must stop. It is told how many steps to take, and
     /// gives the work done, the work left and a few words on its state.
     pub(super) fn run(
         &mut self,
-        stage: &'static str,
+        stage: &str,
         mut work: impl FnMut(usize) -> Result<(usize, usize, String)>,
     ) -> Result<()> {
         let (begun, mut steps) = (Instant::now(), 1);
-        self.bar.set_prefix(stage);
+        self.bar.set_prefix(format!("{}{stage}", self.part));
         loop {
             let before = Instant::now();
             let (done, left, state) = work(steps)?;

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Analysis, Fit};
+use super::analysis::{Analysis, Fit};
 use crate::posterior::{Evidence, Pair};
 use crate::sky::hellings_downs;
 
@@ -21,14 +21,19 @@ impl Analysis {
     pub(super) fn pictures(&self) -> Value {
         let (ours, statistics) = (&self.fit, &self.fit.model.statistics);
         let bins = bins(&ours.evidence.pairs);
-        let of = |fit: &Fit| {
+        // The draws are one fit's, and the statistic may be another's.
+        let of = |fit: &Fit, evidence: Option<&Evidence>| {
             json!({
                 "draws": fit.traces(),
-                "bins": bins.iter().map(|bin| binned(&fit.evidence.pairs, bin)).collect::<Vec<_>>(),
-                "snrs": coarse(fit.evidence.snrs.iter().copied()),
-                "null": null_density(&fit.evidence),
+                "spectrum": fit.spectrum(),
+                "bins": evidence.map(|evidence| bins.iter().map(|bin| binned(&evidence.pairs, bin)).collect::<Vec<_>>()),
+                "snrs": evidence.map(|evidence| coarse(evidence.snrs.iter().copied())),
+                "null": evidence.and_then(null_density),
             })
         };
+        let standard = self.undefended().filter(|fit| fit.is_finished());
+        let is_defended = ours.model.options.is_defended();
+        let leading = if is_defended { Some(ours).filter(|fit| fit.is_finished()) } else { standard };
         let series = self.errors.series.iter().map(|series| {
             series
                 .as_ref()
@@ -36,8 +41,8 @@ impl Analysis {
         });
         json!({
             "frequencies_hz": statistics.frequencies_hz(),
-            "main": of(ours),
-            "standard": self.standard.as_ref().filter(|_| ours.model.options.is_defended()).map(of),
+            "main": of(ours, leading.map(|fit| &fit.evidence)),
+            "standard": standard.filter(|_| is_defended).map(|fit| of(fit, Some(&fit.evidence))),
             "mjds": coarse(self.errors.times.iter().map(|mjd| mjd.days())),
             "errors": series.collect::<Vec<_>>(),
         })
@@ -48,14 +53,22 @@ impl Fit {
     /// Chain after chain: ln L, every parameter but the red noise, and whichever of that mixed worst.
     fn traces(&self) -> Option<Map<String, Value>> {
         let (parameters, all) = (&self.model.parameters, self.draws()?);
-        let red = all.diagnoses.iter().filter(|(place, _)| parameters.red.contains(place));
+        let first_red = self.model.red[0][0];
+        let red = all.diagnoses.iter().filter(|(place, _)| *place >= first_red);
         let worst = red.max_by(|a, b| a.1.r_hat.total_cmp(&b.1.r_hat)).map(|(place, _)| *place);
         let draws = all.spread(DRAWS);
         let trace = |place: usize| {
-            (parameters.all[place].name.clone(), coarse(draws.iter().map(|draw| draw.point[place])))
+            (parameters.all[place].name.clone(), coarse(draws.iter().map(|draw| draw.point.values[place])))
         };
         let likelihood = ("log_likelihood".to_owned(), coarse(draws.iter().map(|draw| draw.log_likelihood)));
-        Some((0..parameters.red.start).chain(worst).map(trace).chain([likelihood]).collect())
+        Some((0..first_red).chain(worst).map(trace).chain([likelihood]).collect())
+    }
+
+    /// Some draws of the background's log₁₀ρ at each frequency.
+    fn spectrum(&self) -> Option<Vec<Value>> {
+        let points = self.draws()?.points(DRAWS / 2);
+        let at = |pair: usize| coarse(points.iter().map(|point| 0.5 * point.background_s2[pair].log10()));
+        Some((0..self.model.frequencies()).map(at).collect())
     }
 }
 

@@ -1,224 +1,305 @@
-//! An analysis in brief: `summary.json`, and the lines for the terminal.
+//! An analysis in brief: what `summary.json` holds.
+//!
+//! A figure that does not exist is NaN here, and `null` there.
 
-use serde_json::{Map, Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
-use super::verdict::mixing;
-use super::{Analysis, Fit, Found};
-use crate::Name;
-use crate::error::{gravest_last, some_of};
-use crate::posterior::{Evidence, NoiseSource, Options};
-use crate::spectral::Spectrum;
-use crate::time::YEAR_S;
+use super::{Checks, Settings, Stop};
+use crate::posterior::{Diagnosis, Finding, JointSnr, Prior, nullable};
 
 /// The version of the folder's layout.
-const FORMAT_VERSION: u32 = 1;
+pub(super) const FORMAT_VERSION: u32 = 1;
 
-impl Fit {
-    /// The diagnoses by name: of every parameter, or only of the background's.
-    fn parameters(&self, all: bool) -> Value {
-        let parameters = &self.model.parameters;
-        let diagnoses = self.draws().iter().flat_map(|draws| &draws.diagnoses).copied().collect::<Vec<_>>();
-        let chosen = diagnoses.iter().filter(|(place, _)| all || parameters.background.contains(place));
-        chosen
-            .map(|(place, diagnosis)| (parameters.all[*place].name.clone(), json!(diagnosis)))
-            .collect::<Map<_, _>>()
-            .into()
+/// The settings of a run, which one point does not have.
+const OF_RUN: [&str; 4] = ["ess", "chains", "seed", "time_limit"];
+
+/// An analysis in brief: what `summary.json` holds. A figure that does not exist is NaN here, and `null` there.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of the folder's layout.
+    pub format_version: u32,
+    /// That of the program.
+    pub version: String,
+    /// Whether the result may be used: the run has converged, and no warning forbids it.
+    #[serde(default)]
+    pub trusted: bool,
+    /// What it comes to, in words.
+    #[serde(default)]
+    pub verdict: Verdict,
+    /// With the gravest last.
+    pub warnings: Vec<String>,
+    /// How the defended and the standard figures differ, in words.
+    pub comparison: String,
+    /// Over the run's own draws.
+    pub optimal_statistic: OptimalStatistic,
+    /// The standard analysis, unless Ctrl-C came first.
+    pub undefended: Option<StandardAnalysis>,
+    /// Of the correlation over none, under the same errors, if it was asked for.
+    pub bayes_factor: Option<BayesFactor>,
+    /// Which processes are found, where the run has converged.
+    #[serde(default)]
+    pub findings: Option<Findings>,
+    /// How large the errors are.
+    #[serde(default)]
+    pub error_sizes: ErrorSizes,
+    /// What `check` has added.
+    #[serde(default)]
+    pub checks: Checks,
+    /// What was asked for.
+    pub settings: Settings,
+    /// A command that repeats the run, where one can.
+    #[serde(default)]
+    pub command: Option<String>,
+    /// In the order of their names.
+    pub pulsars: Vec<String>,
+    /// The pulsars by what was done about their noise, other than the red.
+    #[serde(default, with = "in_order")]
+    pub noise: Vec<(String, Vec<String>)>,
+    /// The same as a sentence.
+    #[serde(default)]
+    pub noise_in_words: String,
+    /// Where the span starts.
+    pub start_mjd: f64,
+    /// The last TOA, where it is known.
+    #[serde(default)]
+    pub end_mjd: Option<f64>,
+    /// T, where the frequencies are k/T.
+    pub span_s: f64,
+    /// Whether the run has. One point has no such key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub converged: Option<bool>,
+    /// Why the work ended early.
+    #[serde(default)]
+    pub stopped: Option<Stop>,
+    /// The counts of a run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sampler: Option<SamplerCounts>,
+    /// Those that were sampled.
+    #[serde(default, with = "in_order")]
+    pub parameters: Vec<(String, Diagnosis)>,
+    /// At the one point that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_likelihood: Option<f64>,
+    /// That point.
+    #[serde(default, with = "in_order", skip_serializing_if = "Vec::is_empty")]
+    pub point: Vec<(String, f64)>,
+    /// Of every parameter, fixed ones included.
+    #[serde(with = "in_order")]
+    pub priors: Vec<(String, Prior)>,
+    /// The file of the folder that keeps the statistics, and its digest.
+    #[serde(default)]
+    pub(super) statistics: Option<KeptFile>,
+    /// The inputs and how they were read.
+    #[serde(flatten)]
+    pub(super) origin: Map<String, Value>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct KeptFile {
+    pub(super) file: String,
+    pub(super) sha256: String,
+}
+
+/// The conclusions, in sentences. A result that cannot be trusted has only the first.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// Whether the result can be trusted.
+    pub trust: String,
+    /// Whether a common process is found, or the limit on it.
+    pub common_process: Option<String>,
+    /// Whether it is correlated, and under what errors.
+    pub correlation: Option<String>,
+    /// Up to what size of error that holds, once `check` has climbed its ladder.
+    pub holds_to: Option<String>,
+}
+
+/// The test for Hellings-Downs correlations, averaged over draws.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OptimalStatistic {
+    /// The mean S/N.
+    #[serde(deserialize_with = "nullable")]
+    pub snr: f64,
+    /// Its deviation from draw to draw.
+    #[serde(deserialize_with = "nullable")]
+    pub snr_sd: f64,
+    /// What a background would give.
+    #[serde(deserialize_with = "nullable")]
+    pub expected_snr: f64,
+    /// The mean of the draws' p-values.
+    #[serde(deserialize_with = "nullable")]
+    pub p_value: f64,
+    /// The p-value of the mean S/N, which is the kind that is usually published.
+    #[serde(default = "unknown", deserialize_with = "nullable")]
+    pub p_value_of_mean_snr: f64,
+    /// A², from the correlations alone.
+    #[serde(deserialize_with = "nullable")]
+    pub amplitude_squared: f64,
+    /// Hellings-Downs, a monopole and a dipole, fitted together.
+    pub joint_snr: JointSnr,
+    /// The S/N at the same draws, with only the clock's error in the null covariance.
+    #[serde(deserialize_with = "nullable")]
+    pub snr_clock_only: f64,
+    /// The same with only the ephemeris's.
+    #[serde(deserialize_with = "nullable")]
+    pub snr_ephemeris_only: f64,
+    /// Over how many draws it is averaged.
+    pub draws: usize,
+    /// Each pulsar's part of the S/N, in their order: half that of each of its pairs.
+    #[serde(default)]
+    pub snr_parts: Vec<Option<f64>>,
+}
+
+fn unknown() -> f64 {
+    f64::NAN
+}
+
+/// The results with no error of the clock or the ephemeris.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StandardAnalysis {
+    /// Over an uncorrelated model's draws, as published ones are.
+    #[serde(flatten)]
+    pub optimal_statistic: OptimalStatistic,
+    /// The background's.
+    #[serde(with = "in_order")]
+    pub parameters: Vec<(String, Diagnosis)>,
+    /// Whether its runs have. If not, none of its figures may be used.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub converged: Option<bool>,
+    /// At the one point that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_likelihood: Option<f64>,
+    /// Whether it finds a common process.
+    #[serde(default)]
+    pub common_process: Option<Finding>,
+    /// Of the correlation over none, if that was asked for.
+    #[serde(default)]
+    pub bayes_factor: Option<BayesFactor>,
+}
+
+/// The evidence for a correlated model over that for an uncorrelated one.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BayesFactor {
+    /// The factor.
+    #[serde(deserialize_with = "nullable")]
+    pub value: f64,
+    /// Its standard error.
+    #[serde(deserialize_with = "nullable")]
+    pub error: f64,
+    /// Its logarithm, which cannot overflow.
+    #[serde(deserialize_with = "nullable")]
+    pub log10_value: f64,
+    /// A bound below that, which holds even where it has collapsed.
+    #[serde(default = "unknown", deserialize_with = "nullable")]
+    pub log10_at_least: f64,
+    /// How many effective draws the two posteriors share.
+    #[serde(deserialize_with = "nullable")]
+    pub overlap: f64,
+    /// Whether those are too few for the value and its error to be used.
+    pub collapsed: bool,
+    /// Whether both models' runs have.
+    #[serde(default)]
+    pub converged: bool,
+}
+
+/// Which processes the data show.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Findings {
+    /// The background.
+    pub common_process: Finding,
+    /// For a free spectrum, each of its frequencies.
+    pub frequencies: Vec<Finding>,
+    /// Each pulsar's red noise, in their order.
+    pub red_noise: Vec<Finding>,
+}
+
+/// The fitted errors, in the units that people think in. Each range is the 5, 50 and 95 % points.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ErrorSizes {
+    /// How far Jupiter and Saturn are misplaced, through each element of their orbits.
+    pub planets_km: Option<[f64; 3]>,
+    /// The largest of the clock's modes.
+    pub clock_ns: Option<[f64; 3]>,
+    /// The largest of a free ephemeris error's modes.
+    pub ephemeris_ns: Option<[f64; 3]>,
+    /// In words, the errors whose fitted series are somewhere over 5σ from zero.
+    pub found: Option<String>,
+}
+
+/// The counts of a run.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SamplerCounts {
+    /// How many chains.
+    pub chains: usize,
+    /// The draws in each.
+    pub draws: usize,
+    /// The sweeps of each, warm-up included.
+    pub sweeps: usize,
+    /// The sweeps to a draw.
+    pub thinning: usize,
+    /// Whether warm-up ended.
+    pub warmed_up: bool,
+    /// Whether warm-up found modes that lie apart, so that the chains tried jumps between them.
+    #[serde(default)]
+    pub jumps: bool,
+}
+
+impl Summary {
+    /// One that was sampled, by its name.
+    pub fn parameter(&self, name: &str) -> Option<&Diagnosis> {
+        named(&self.parameters, name)
     }
 
-    fn optimal_statistic(&self) -> Value {
-        let Evidence { snrs, snr, snr_sd, expected_snr, p_value, amplitude_squared, joint_snr, .. } =
-            &self.evidence;
-        json!({
-            "snr": snr,
-            "snr_sd": snr_sd,
-            "expected_snr": expected_snr,
-            "p_value": p_value,
-            "amplitude_squared": amplitude_squared,
-            "joint_snr": joint_snr,
-            "snr_clock_only": self.evidence.snr_clock_only,
-            "snr_ephemeris_only": self.evidence.snr_ephemeris_only,
-            "draws": snrs.len(),
-        })
+    /// The standard analysis, where its figures may be used.
+    pub(super) fn standard(&self) -> Option<&StandardAnalysis> {
+        self.undefended.as_ref().filter(|standard| standard.converged != Some(false))
     }
 
-    fn as_undefended(&self) -> Value {
-        let mut out = self.optimal_statistic();
-        out["parameters"] = self.parameters(false);
-        match &self.found {
-            Found::Draws(draws) => out["converged"] = draws.converged.into(),
-            Found::Point(_, log_likelihood) => out["log_likelihood"] = json!(log_likelihood),
+    pub(crate) fn to_json(&self) -> Value {
+        let mut json = serde_json::json!(self);
+        if self.sampler.is_none() {
+            OF_RUN.iter().for_each(|key| json["settings"][key] = Value::Null);
+            json.as_object_mut().map(|all| all.shift_remove("parameters"));
         }
-        out
+        json
     }
 
-    fn evidence_in_words(&self) -> String {
-        let Evidence { snr, snr_sd, expected_snr, p_value, .. } = self.evidence;
-        if snr.is_nan() {
-            return "none".to_owned();
+    pub(super) fn from_json(mut json: Value) -> serde_json::Result<Self> {
+        if let Some(settings) = json.get_mut("settings").and_then(Value::as_object_mut) {
+            settings.retain(|_, value| !value.is_null());
         }
-        let spread =
-            if self.draws().is_some() { format!(" ± {snr_sd:.1} over the draws") } else { String::new() };
-        let chance = if p_value < 1e-3 { format!("{p_value:.1e}") } else { format!("{p_value:.3}") };
-        format!("S/N {snr:.2}{spread}, where a background would give {expected_snr:.1}; p = {chance}")
+        serde_json::from_value(json)
     }
 }
 
-impl Analysis {
-    pub(crate) fn summary(&self) -> Value {
-        let (model, statistics) = (&self.fit.model, &self.fit.model.statistics);
-        let Options { spectrum, gamma, correlation, lmax, clock, ephemeris, priors, .. } = &model.options;
-        let mut out = json!({
-            "format_version": FORMAT_VERSION,
-            "version": env!("CARGO_PKG_VERSION"),
-            "warnings": gravest_last([&self.warnings[..], &statistics.warnings].concat()),
-            "comparison": self.comparison(),
-            "optimal_statistic": self.fit.optimal_statistic(),
-            "undefended": self.undefended().map(Fit::as_undefended),
-            "bayes_factor": self.bayes_factor.map(|(factor, _)| json!({
-                "value": factor.log.exp(),
-                "error": factor.log.exp() * factor.log_error,
-                "log10_value": factor.log / std::f64::consts::LN_10,
-                "overlap": factor.overlap,
-                "collapsed": factor.has_collapsed(),
-            })),
-            "settings": {
-                "spectrum": spectrum.to_string().replace('_', "-"),
-                "frequencies": model.frequencies,
-                "components": statistics.components(),
-                "gamma": gamma,
-                "correlation": correlation.to_string(),
-                "lmax": lmax.to_string().parse::<u64>().map_or(json!(lmax.to_string()), Value::from),
-                "clock": clock,
-                "ephemeris": ephemeris,
-                "prior": priors.iter().map(ToString::to_string).collect::<Vec<_>>(),
-                "ess": self.sampling.map(|sampling| sampling.ess),
-                "chains": self.sampling.map(|sampling| sampling.chains),
-                "seed": self.sampling.map(|sampling| sampling.seed),
-                "time_limit": self.sampling.map(|sampling| format!("{}s", sampling.time_limit.as_secs_f64())),
-            },
-            "pulsars": statistics.members.iter().map(|member| &member.name).collect::<Vec<_>>(),
-            "noise": self.noise().into_iter().map(|(key, _, names)| (key.to_owned(), json!(names))).collect::<Map<_, _>>(),
-            "noise_in_words": self.noise_in_words(),
-            "start_mjd": statistics.start_mjd,
-            "span_s": statistics.span_s,
-        });
-        let named = |value: &dyn Fn(usize) -> Value| -> Value {
-            model
-                .parameters
-                .all
-                .iter()
-                .enumerate()
-                .map(|(place, one)| (one.name.clone(), value(place)))
-                .collect::<Map<_, _>>()
-                .into()
-        };
-        match &self.fit.found {
-            Found::Draws(draws) => {
-                out["converged"] = draws.converged.into();
-                out["stopped"] = json!(self.stop);
-                out["sampler"] = json!({
-                    "chains": draws.chains.len(),
-                    "draws": draws.chains[0].len(),
-                    "sweeps": draws.sweeps,
-                    "thinning": draws.thinning,
-                    "warmed_up": draws.warmed_up,
-                });
-                out["parameters"] = self.fit.parameters(true);
-            }
-            Found::Point(point, log_likelihood) => {
-                out["log_likelihood"] = json!(log_likelihood);
-                out["point"] = named(&|place| json!(point[place]));
-            }
-        }
-        out["priors"] = named(&|place| json!(model.parameters.all[place].prior));
-        for (key, value) in self.origin.as_object().into_iter().flatten() {
-            out[key] = value.clone();
-        }
-        out
+pub(super) fn named<'a, T>(all: &'a [(String, T)], name: &str) -> Option<&'a T> {
+    all.iter().find(|(known, _)| known == name).map(|(_, value)| value)
+}
+
+/// A list of names and values, as an object that keeps their order.
+mod in_order {
+    use serde::de::{DeserializeOwned, Error};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(
+        all: &[(String, impl Serialize)],
+        out: S,
+    ) -> Result<S::Ok, S::Error> {
+        out.collect_map(all.iter().map(|(name, value)| (name, value)))
     }
 
-    /// The pulsars by what was done about their noise, other than the red: a key, some words, and their names.
-    fn noise(&self) -> [(&'static str, &'static str, Vec<&Name>); 5] {
-        let named = |test: &dyn Fn(NoiseSource, bool) -> bool| {
-            let members = self.fit.model.statistics.members.iter();
-            members
-                .filter(|one| test(one.noise, self.fit.draws().is_some() && one.draws.len() > 1))
-                .map(|one| &one.name)
-                .collect()
-        };
-        let held = |wanted| named(&move |source, is_drawn| source == wanted && !is_drawn);
-        [
-            ("marginalised", "fitted and marginalised", named(&|_, is_drawn| is_drawn)),
-            ("fitted", "fitted and held fixed", held(NoiseSource::Fitted)),
-            ("given", "given and held fixed", held(NoiseSource::Given)),
-            ("errors", "taken to be the TOA errors alone", held(NoiseSource::Errors)),
-            ("fixed", "held fixed as the statistics have it", held(NoiseSource::Fixed)),
-        ]
-    }
-
-    fn noise_in_words(&self) -> String {
-        let kinds: Vec<_> = self.noise().into_iter().filter(|(.., names)| !names.is_empty()).collect();
-        let each = kinds.iter().map(|(_, words, names)| match names.len() {
-            _ if kinds.len() == 1 => format!("{words} in every pulsar"),
-            1..=3 => format!("{words} in {}", some_of(names)),
-            count => format!("{words} in {count} pulsars"),
-        });
-        format!("All but red noise is {}.", each.collect::<Vec<_>>().join("; "))
-    }
-
-    /// Labels, each with its text.
-    pub(crate) fn lines(&self) -> Vec<(String, String)> {
-        let (model, statistics) = (&self.fit.model, &self.fit.model.statistics);
-        let mut lines = Vec::new();
-        let mut line = |label: &str, text: String| lines.push((label.to_owned(), text));
-        line("Pulsars", format!("{}, over {:.1} years", model.pulsars(), statistics.span_s / YEAR_S));
-        line("Noise", self.noise_in_words());
-        match &self.fit.found {
-            Found::Point(_, log_likelihood) => line("ln L", format!("{log_likelihood:.4}")),
-            Found::Draws(draws) => {
-                let (chains, length) = (draws.chains.len(), draws.chains[0].len());
-                let (ess, r_hat) = mixing(model, draws).unwrap_or((f64::NAN, 1.0));
-                let size = if ess.is_nan() {
-                    String::new()
-                } else {
-                    format!("{ess:.0} effective for the background; ")
-                };
-                line("Draws", format!("{length} in each of {chains} chains; {size}R̂ at most {r_hat:.3}"));
-                let own =
-                    draws.diagnoses.iter().filter(|(place, _)| model.parameters.background.contains(place));
-                for (rank, (place, one)) in own.enumerate() {
-                    let label = match model.options.spectrum {
-                        Spectrum::PowerLaw => ["log10 A", "γ"][*place].to_owned(),
-                        _ => format!("log10 ρ, {:.1} nHz", 1e9 * (place + 1) as f64 / statistics.span_s),
-                    };
-                    let key = if rank == 0 { " (5/50/95 %)" } else { "" };
-                    line(&label, format!("{:.2} / {:.2} / {:.2}{key}", one.q05, one.q50, one.q95));
-                }
-            }
-        }
-        line("Optimal statistic", self.fit.evidence_in_words());
-        if let Some(standard) = &self.standard {
-            line("Standard analysis", standard.evidence_in_words());
-        }
-        let joint = self.fit.evidence.joint_snr;
-        let [hd, monopole, dipole] = [joint.hd, joint.monopole, joint.dipole]
-            .map(|snr| if snr.is_nan() { "unknown".to_owned() } else { format!("{snr:.1}") });
-        line("Joint S/N", format!("Hellings-Downs {hd}, monopole {monopole}, dipole {dipole}"));
-        if let Some((factor, _)) = self.bayes_factor {
-            let (value, share) = (factor.log.exp(), 100.0 * factor.log_error);
-            let value = if (0.01..1e5).contains(&value) {
-                format!("{value:.0$}", if value < 100.0 { 2 } else { 0 })
-            } else {
-                format!("10^{:.1}", factor.log / std::f64::consts::LN_10)
-            };
-            let error = if factor.has_collapsed() {
-                ", not to be trusted,".to_owned()
-            } else {
-                format!(" ± {share:.0} %")
-            };
-            line("Bayes factor", format!("{value}{error} over an uncorrelated process"));
-        }
-        line("The defence", self.comparison());
-        lines
+    pub(super) fn deserialize<'de, D: Deserializer<'de>, T: DeserializeOwned>(
+        given: D,
+    ) -> Result<Vec<(String, T)>, D::Error> {
+        let each = serde_json::Map::deserialize(given)?.into_iter();
+        each.map(|(name, value)| Ok((name, serde_json::from_value(value).map_err(Error::custom)?))).collect()
     }
 }

@@ -4,11 +4,10 @@ use faer::Mat;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::Chain;
+use super::{Chain, Draw};
 use crate::linalg;
-use crate::posterior::batch::{Absorbed, packed};
-use crate::posterior::model::{size_of_mode, squared};
-use crate::posterior::shared::unpack;
+use crate::posterior::batch::{Absorbed, packed, unpack};
+use crate::posterior::shape::squared;
 use crate::posterior::slice;
 use crate::posterior::system::{Eliminated, System};
 
@@ -19,62 +18,52 @@ pub(super) type Marginal = (Eliminated, System);
 type Size = (usize, usize);
 
 impl Chain<'_> {
-    /// Gives ln L, where every pattern is drawn jointly, and the errors' modes.
-    pub(super) fn draw_modes(&mut self, precision: &Mat<f64>) -> Option<(f64, Vec<f64>)> {
-        let (model, low) = (self.model, self.modes.ncols());
-        let (count, patterns) = (self.joint.background.len(), self.joint.background.len() / low);
-        let apart = patterns < self.modes.nrows();
-        let (background, rest) = self.settled.take().or_else(|| self.marginal(precision, patterns))?;
-        self.draw_sizes(&rest)?;
-        let (errors, _) = rest.eliminate(&model.variances(&self.joint, &self.point)[count..])?;
-        let error_modes = errors.given(&[], || self.rng.sample(StandardNormal));
-        let modes = background.given(&error_modes, || self.rng.sample(StandardNormal));
+    /// Draws the sizes, and then all the shared modes.
+    pub(super) fn draw_modes(&mut self, (background, rest): &Marginal) -> Option<Draw> {
+        let (low, patterns) = (self.modes.ncols(), self.joint.patterns);
+        self.draw_sizes(rest)?;
+        let (of_errors, _) = rest.eliminate(&self.joint.variances(&self.point)[patterns * low..])?;
+        let errors = of_errors.given(&[], || self.rng.sample(StandardNormal));
+        let modes = background.given(&errors, || self.rng.sample(StandardNormal));
         for (mode, value) in modes.iter().enumerate() {
             self.modes[(mode / low, mode % low)] = *value;
         }
-        if apart {
-            self.draw_weak_patterns(patterns, &self.joint.seen(&[&modes[..], &error_modes].concat()))?;
+        let mut log_likelihood =
+            self.absorbed.value + background.value + of_errors.value + self.pulsars.log_weight();
+        if patterns < self.modes.nrows() {
+            self.draw_weak_patterns(patterns, &self.joint.seen(&[&modes[..], &errors].concat()))?;
+            log_likelihood = f64::NAN;
         }
-        let value = self.absorbed.value + background.value + errors.value;
-        let parameters = &model.parameters;
-        let are_fixed = parameters.are_fixed(&parameters.background) && parameters.are_fixed(&parameters.red);
-        if !apart && are_fixed && model.statistics.noise_draws() == 0 {
-            self.settled = Some((background, rest));
-        }
-        Some((value, error_modes))
+        Some(Draw { point: self.point.clone(), log_likelihood, errors })
     }
 
-    /// Integrates out the pulsars' own coefficients and the first `patterns`, given the other patterns.
-    fn marginal(&mut self, precision: &Mat<f64>, patterns: usize) -> Option<Marginal> {
-        let (model, low) = (self.model, self.modes.ncols());
-        if model.options.is_defended() {
-            self.pulsars.batch.absorb(precision, &self.pulsars.projection, &mut self.absorbed);
-        } else {
-            self.condensed.0.absorb(precision, &self.condensed.1, &mut self.absorbed);
-        }
+    /// Integrates out the patterns that are drawn together, given the others, from what has been absorbed.
+    pub(super) fn marginal(&mut self) -> Option<Marginal> {
+        let (low, patterns) = (self.modes.ncols(), self.joint.patterns);
         if patterns < self.modes.nrows() {
-            let seen = linalg::product(model.patterns.get(.., patterns..), self.modes.get(patterns.., ..));
+            let seen =
+                linalg::product(self.model.patterns().get(.., patterns..), self.modes.get(patterns.., ..));
             Absorbed::subtract(&self.absorbed.information, &seen, &mut self.absorbed.projection);
         }
         let system = self.joint.system(&self.absorbed);
-        for mode in self.joint.background.clone() {
+        for mode in 0..patterns * low {
             self.information[(mode / low, mode % low)] = system.information[(mode, mode)];
         }
-        system.eliminate(&model.variances(&self.joint, &self.point)[self.joint.background.clone()])
+        system.eliminate(&self.joint.variances(&self.point)[..patterns * low])
     }
 
     /// Draws each pattern from `first` on, given all the others. `seen` is what the earlier ones and the errors make.
     fn draw_weak_patterns(&mut self, first: usize, seen: &Mat<f64>) -> Option<()> {
         let (patterns, low, information) =
-            (&self.model.patterns, self.modes.ncols(), &self.absorbed.information);
+            (self.model.patterns(), self.modes.ncols(), &self.absorbed.information);
         let mut left = self.absorbed.projection.subcols(0, low).to_owned();
         Absorbed::subtract(information, seen, &mut left);
         let squares = Mat::from_fn(patterns.nrows(), patterns.ncols(), |i, j| patterns[(i, j)].powi(2));
         let sums = linalg::product(information.subcols(0, packed(low, 0)).transpose(), squares.as_ref());
-        let variances = &self.model.variances(&self.joint, &self.point)[..low];
+        let variances = &self.joint.variances(&self.point)[..low];
         for pattern in first..patterns.ncols() {
-            let (weights, own) =
-                (patterns.col_as_slice(pattern), unpack(sums.col_as_slice(pattern), low, low));
+            let weights = &linalg::entries(patterns.subcols(pattern, 1));
+            let own = unpack(sums.col_as_slice(pattern), low, low);
             let old: Vec<_> = self.modes.row(pattern).iter().copied().collect();
             let mut projection = linalg::apply(left.transpose(), weights);
             projection.iter_mut().zip(linalg::apply(own.as_ref(), &old)).for_each(|(to, own)| *to += own);
@@ -90,23 +79,18 @@ impl Chain<'_> {
 
     /// `system` is of the errors' modes.
     fn draw_sizes(&mut self, system: &System) -> Option<()> {
-        let (parameters, first) = (&self.model.parameters, self.joint.background.end);
+        let (parameters, first) = (&self.model.parameters, self.joint.background_modes());
         let (mut order, mut sizes) = (Vec::new(), Vec::new());
-        for (places, modes) in
-            [(&parameters.clock, &self.joint.clock), (&parameters.ephemeris, &self.joint.ephemeris)]
+        for (place, modes) in
+            self.joint.sizes.iter().filter(|(place, _)| !parameters.all[*place].prior.is_fixed())
         {
-            for place in places.clone().filter(|&place| !parameters.all[place].prior.is_fixed()) {
-                let own =
-                    |mode: &usize| size_of_mode(mode - modes.start, places.len()) == place - places.start;
-                let before = order.len();
-                order.extend(modes.clone().filter(own).map(|mode| mode - first));
-                sizes.push((place, order.len() - before));
-            }
+            order.extend(modes.iter().map(|mode| mode - first));
+            sizes.push((*place, modes.len()));
         }
         if sizes.is_empty() {
             return Some(());
         }
-        let variances = self.model.variances(&self.joint, &self.point);
+        let variances = self.joint.variances(&self.point);
         let fixed: Vec<_> = (0..system.projection.len()).filter(|mode| !order.contains(mode)).collect();
         let fixed_variances: Vec<_> = fixed.iter().map(|mode| variances[first + mode]).collect();
         let (_, sampled) = system.select(&[fixed, order].concat()).eliminate(&fixed_variances)?;
@@ -117,7 +101,7 @@ impl Chain<'_> {
     /// and rounds better than updating an inverse.
     fn draw_each(&mut self, system: &System, sizes: &[Size]) -> Option<()> {
         if let &[(place, count)] = sizes {
-            let (prior, now) = (self.model.parameters.all[place].prior, self.point[place]);
+            let (prior, now) = (self.model.parameters.all[place].prior, self.point.values[place]);
             let (values, data) = diagonalised(system, count)?;
             let density = |step: f64| {
                 let variance = squared(now + step);
@@ -127,7 +111,7 @@ impl Chain<'_> {
                 });
                 0.5 * terms.sum::<f64>() + prior.slope() * step
             };
-            self.point[place] +=
+            self.point.values[place] +=
                 slice(&mut self.rng, density(0.0), (prior.low - now, prior.high - now), density).0;
             return Some(());
         }
@@ -140,8 +124,8 @@ impl Chain<'_> {
         };
         let (count, all) = (early.iter().map(|size| size.1).sum(), system.projection.len());
         let turned = system.select(&(count..all).chain(0..count).collect::<Vec<_>>());
-        self.draw_each(&turned.eliminate(&variances(&self.point, late))?.1, early)?;
-        self.draw_each(&system.eliminate(&variances(&self.point, early))?.1, late)
+        self.draw_each(&turned.eliminate(&variances(&self.point.values, late))?.1, early)?;
+        self.draw_each(&system.eliminate(&variances(&self.point.values, early))?.1, late)
     }
 }
 

@@ -9,8 +9,18 @@ use crate::posterior::prior::Prior;
 /// The cells across the priors of log₁₀A and γ.
 const CELLS: [usize; 2] = [36, 14];
 
-/// The share of fresh proposals that come from anywhere in the priors.
+/// The share of far proposals that come from anywhere in the priors.
 const ANYWHERE: f64 = 0.25;
+
+/// The share of near proposals that owe nothing to warm-up, which may have seen other modes.
+const UNTAUGHT: f64 = 0.15;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Reach {
+    /// Whatever the present value.
+    Anywhere,
+    Near,
+}
 
 /// What warm-up learnt of one pulsar's red noise.
 #[derive(Clone, Debug)]
@@ -54,35 +64,48 @@ impl Proposals {
         along(0) * self.cells[1] + along(1)
     }
 
-    /// A new value, and the logarithm of the ratio of priors and of the chances of proposing the move back and forth.
-    pub(super) fn propose(&self, rng: &mut ChaCha8Rng, now: [f64; 2], fresh: bool) -> ([f64; 2], f64) {
-        let (law, ratio) = if fresh {
-            let share: f64 = rng.random();
-            let cell = self.sums.partition_point(|sum| *sum <= share).min(self.sums.len() - 1);
-            let corner = [cell / self.cells[1], cell % self.cells[1]];
-            let across = |axis: usize| (corner[axis] as f64 + rng.random::<f64>()) / self.cells[axis] as f64;
-            let shares = [0, 1].map(across);
-            (
-                [0, 1].map(|axis| self.priors[axis].across(shares[axis])),
-                (self.chances[self.cell(now)] / self.chances[cell]).ln(),
-            )
-        } else {
-            // The difference of two earlier values has the posterior's own shape (ter Braak 2006).
-            let [a, b] = [(); 2].map(|()| match self.visited.len() {
-                0 => self.priors.map(|prior| prior.across(rng.random())),
-                count => self.visited[rng.random_range(..count)],
-            });
-            let scale = [1.0, 1.0, 0.3, 0.1][rng.random_range(..4usize)];
-            let step = |axis: usize| {
-                let jitter = 0.003 * (self.priors[axis].high - self.priors[axis].low);
-                now[axis] + scale * (a[axis] - b[axis]) + jitter * rng.sample::<f64, _>(StandardNormal)
-            };
-            ([0, 1].map(step), 0.0)
+    /// Changes `values` at `places`. Gives the logarithm of the ratio of priors and of the chances of proposing the move
+    /// back and forth.
+    pub(super) fn propose(
+        &self,
+        rng: &mut ChaCha8Rng,
+        values: &mut [f64],
+        places: [usize; 2],
+        reach: Reach,
+    ) -> f64 {
+        let now = places.map(|place| values[place]);
+        let (law, ratio) = match reach {
+            Reach::Anywhere => self.anywhere(rng, now),
+            Reach::Near => (self.near(rng, now), 0.0),
         };
-        if (0..2).all(|axis| self.priors[axis].holds(law[axis])) {
-            (law, ratio + self.priors[0].slope() * (law[0] - now[0]))
-        } else {
-            (now, f64::NEG_INFINITY)
+        if !(0..2).all(|axis| self.priors[axis].holds(law[axis])) {
+            return f64::NEG_INFINITY;
         }
+        [values[places[0]], values[places[1]]] = law;
+        ratio + self.priors[0].slope() * (law[0] - now[0])
+    }
+
+    fn anywhere(&self, rng: &mut ChaCha8Rng, now: [f64; 2]) -> ([f64; 2], f64) {
+        let share: f64 = rng.random();
+        let cell = self.sums.partition_point(|sum| *sum <= share).min(self.sums.len() - 1);
+        let corner = [cell / self.cells[1], cell % self.cells[1]];
+        let across = |axis: usize| {
+            self.priors[axis].across((corner[axis] as f64 + rng.random::<f64>()) / self.cells[axis] as f64)
+        };
+        ([0, 1].map(across), (self.chances[self.cell(now)] / self.chances[cell]).ln())
+    }
+
+    fn near(&self, rng: &mut ChaCha8Rng, now: [f64; 2]) -> [f64; 2] {
+        let jitters = self.priors.map(|prior| prior.width() * rng.sample::<f64, _>(StandardNormal));
+        if self.visited.is_empty() || rng.random_bool(UNTAUGHT) {
+            // The amplitude follows γ so as to hold the power at some frequency, from a tenth of a cycle a year to one.
+            let (scale, slope) = (10f64.powf(rng.random_range(-1.7..-0.7)), rng.random_range(-0.5..0.0));
+            let along = if self.priors[0].is_fixed() { 0.0 } else { slope * jitters[1] };
+            return [now[0] + scale * (0.2 * jitters[0] + along), now[1] + scale * jitters[1]];
+        }
+        // The difference of two earlier values has the posterior's own shape (ter Braak 2006).
+        let [a, b] = [(); 2].map(|()| self.visited[rng.random_range(..self.visited.len())]);
+        let scale = [1.0, 1.0, 1.0, 0.3][rng.random_range(..4usize)];
+        [0, 1].map(|axis| now[axis] + scale * (a[axis] - b[axis]) + 0.003 * jitters[axis])
     }
 }

@@ -10,6 +10,8 @@ pub(crate) struct BayesFactor {
     /// The natural logarithm, and its standard error.
     pub(crate) log: f64,
     pub(crate) log_error: f64,
+    /// A bound below that logarithm (Jensen), which needs no overlap.
+    pub(crate) log_bound: f64,
     /// How many effective draws the two posteriors have in common.
     pub(crate) overlap: f64,
 }
@@ -41,7 +43,11 @@ impl BayesFactor {
             let size = effective_size(chances, chains).min(count);
             (variance, overlap) = (variance + spread / size, overlap.min(mean * size));
         }
-        Self { log: low, log_error: variance.sqrt(), overlap }
+        let mean = at_second.iter().sum::<f64>() / second;
+        let spread = at_second.iter().map(|ratio| (ratio - mean).powi(2)).sum::<f64>() / second;
+        // The mean itself is uncertain, so three of its errors are taken off.
+        let log_bound = mean - 3.0 * (spread / effective_size(at_second.to_vec(), chains).min(second)).sqrt();
+        Self { log: low, log_error: variance.sqrt(), log_bound, overlap }
     }
 
     pub(crate) fn has_collapsed(&self) -> bool {

@@ -1,19 +1,28 @@
 //! The evidence that the common process is correlated as a background would be.
 
+mod angular;
 mod bayes;
+mod cross_power;
 mod null;
 mod optimal;
 mod tail;
 
 use faer::Mat;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
+pub(crate) use self::angular::Comparison;
 pub(crate) use self::bayes::BayesFactor;
+pub(crate) use self::cross_power::{CrossPower, NullKind};
 use self::optimal::{Patterns, Whitened};
 use self::tail::Null;
-use super::{Clock, Ephemeris, Model};
+use super::shared::Shared;
+use super::{Model, Origin, Point, nullable};
 use crate::Result;
-use crate::spectral::Spectrum;
+
+/// The shares of the points at which more than the S/N is found: the joint statistic; the pairs, and the S/N with one
+/// error alone; and the null distribution. They vary less from point to point, and cost more.
+const RARER: [usize; 3] = [3, 10, 40];
 
 /// The optimal statistic at one point.
 #[derive(Clone, Debug)]
@@ -21,10 +30,11 @@ struct Reading {
     snr: f64,
     expected_snr: f64,
     amplitude_squared: f64,
+    parts: Vec<f64>,
     /// Hellings-Downs, the monopole and the dipole, fitted together. NaN where the array cannot tell one from the others.
-    joint_snr: [f64; 3],
-    snr_clock_only: f64,
-    snr_ephemeris_only: f64,
+    joint_snr: Option<[f64; 3]>,
+    /// How far the S/N is from that with the clock alone, and with the ephemeris alone.
+    changes: Option<[f64; 2]>,
     null: Option<Null>,
     /// Each pair's excess product and its Fisher information, in the lower triangles.
     pairs: Option<(Mat<f64>, Mat<f64>)>,
@@ -38,22 +48,34 @@ pub(crate) struct Evidence {
     pub(crate) snr: f64,
     pub(crate) snr_sd: f64,
     pub(crate) expected_snr: f64,
+    /// The mean of the points' p-values, and the p-value of their mean S/N.
     pub(crate) p_value: f64,
+    pub(crate) p_value_of_mean: f64,
     pub(crate) amplitude_squared: f64,
-    pub(crate) joint_snr: Correlations,
+    pub(crate) joint_snr: JointSnr,
     pub(crate) snr_clock_only: f64,
     pub(crate) snr_ephemeris_only: f64,
+    /// Each pulsar's part of the S/N.
+    pub(crate) parts: Vec<f64>,
     /// The least share of a null distribution's variance whose weights were found one by one.
     pub(crate) resolved: f64,
     pub(crate) pairs: Vec<Pair>,
     nulls: Vec<Null>,
 }
 
-#[derive(Clone, Copy, Debug, serde::Serialize)]
-pub(crate) struct Correlations {
-    pub(crate) hd: f64,
-    pub(crate) monopole: f64,
-    pub(crate) dipole: f64,
+/// The S/N of three patterns of correlation, fitted together. One that the array cannot tell from the others is NaN.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct JointSnr {
+    /// Of Hellings-Downs.
+    #[serde(deserialize_with = "nullable")]
+    pub hd: f64,
+    /// Of a monopole, as a clock error gives.
+    #[serde(deserialize_with = "nullable")]
+    pub monopole: f64,
+    /// Of a dipole, as an ephemeris error gives.
+    #[serde(deserialize_with = "nullable")]
+    pub dipole: f64,
 }
 
 /// Two pulsars' cross power, over the common process's own.
@@ -75,10 +97,10 @@ impl Pair {
 pub(crate) struct Survey<'a> {
     model: &'a Model,
     patterns: Patterns,
-    points: Vec<&'a [f64]>,
+    /// All the errors, the clock alone, and the ephemeris alone.
+    errors: [Shared; 3],
+    points: Vec<&'a Point>,
     readings: Vec<Reading>,
-    /// At how many points, the first, the null distribution and the pairs are computed too.
-    thorough: usize,
     pairs: (Mat<f64>, Mat<f64>),
 }
 
@@ -88,14 +110,22 @@ impl<'a> Survey<'a> {
         (8_000_000 / model.pulsars().pow(2)).clamp(16, 320)
     }
 
-    pub(crate) fn new(model: &'a Model, points: Vec<&'a [f64]>) -> Self {
+    pub(crate) fn new(model: &'a Model, points: Vec<&'a Point>) -> Self {
         // With their places' bits reversed, the first few are spread over all the chains.
         let mut placed: Vec<_> = points.into_iter().enumerate().collect();
         placed.sort_by_key(|(place, _)| place.reverse_bits());
-        let points: Vec<_> = placed.into_iter().map(|(_, point)| point).collect();
-        let (count, thorough) = (model.pulsars(), points.len().div_ceil(10));
-        let pairs = (Mat::zeros(count, count), Mat::zeros(count, count));
-        Self { model, patterns: Patterns::new(model), points, readings: Vec::new(), thorough, pairs }
+        let points = placed.into_iter().map(|(_, point)| point).collect();
+        let errors = [None, Some(Origin::Clock), Some(Origin::Ephemeris)]
+            .map(|alone| model.shared_with(0, |origin| alone.is_none_or(|alone| alone == origin)));
+        let nothing = || Mat::zeros(model.pulsars(), model.pulsars());
+        Self {
+            model,
+            patterns: Patterns::new(model),
+            errors,
+            points,
+            readings: Vec::new(),
+            pairs: (nothing(), nothing()),
+        }
     }
 
     /// How many points are read, and how many there are.
@@ -119,66 +149,68 @@ impl<'a> Survey<'a> {
     }
 
     fn read(&self, place: usize) -> Result<Reading> {
-        let (model, point, thorough) = (self.model, self.points[place], place < self.thorough);
-        let (clock, ephemeris) = (model.options.clock, model.options.ephemeris);
+        let (model, point) = (self.model, self.points[place]);
+        let [is_joint, is_paired, has_null] = RARER.map(|share| place < self.points.len().div_ceil(share));
         let absorbed = model.absorb(point, 1.0)?;
-        let under = |clock, ephemeris| Whitened::new(model, &absorbed, point, clock, ephemeris);
-        let whitened = under(clock, ephemeris)?;
-        let scores = whitened.scores(&self.patterns.0);
+        let whitened = Whitened::new(&self.errors[0], &absorbed, point)?;
+        let scores = whitened.scores(&self.patterns.0[..if is_joint { 3 } else { 1 }]);
         let snr = scores.snr();
-        let only = |other: (Clock, Ephemeris)| -> Result<f64> {
-            Ok(if other == (clock, ephemeris) {
-                snr
+        let change = |errors: &Shared| -> Result<f64> {
+            let is_all = errors.len() == self.errors[0].len();
+            Ok(if is_all {
+                0.0
             } else {
-                under(other.0, other.1)?.scores(&self.patterns.0[..1]).snr()
+                Whitened::new(errors, &absorbed, point)?.scores(&self.patterns.0[..1]).snr() - snr
             })
         };
-        let amplitude =
-            if model.options.spectrum == Spectrum::PowerLaw { 100f64.powf(point[0]) } else { f64::NAN };
+        let amplitude = model.parameters.place("gw_log10_A").map_or(f64::NAN, |place| point.values[place]);
         Ok(Reading {
             snr,
             expected_snr: scores.expected_snr(),
-            amplitude_squared: amplitude * snr / scores.expected_snr(),
-            joint_snr: scores.joint_snr(),
-            snr_clock_only: only((clock, Ephemeris::None))?,
-            snr_ephemeris_only: only((Clock::None, ephemeris))?,
-            null: thorough
+            amplitude_squared: 100f64.powf(amplitude) * snr / scores.expected_snr(),
+            parts: scores.parts(),
+            joint_snr: is_joint.then(|| scores.joint_snr()),
+            changes: if is_paired {
+                Some([change(&self.errors[1])?, change(&self.errors[2])?])
+            } else {
+                None
+            },
+            null: has_null
                 .then(|| whitened.null(&self.patterns.0[0], scores.expected_snr(), self.points.len() == 1)),
-            pairs: thorough.then(|| whitened.pairs()),
+            pairs: is_paired.then(|| whitened.pairs()),
         })
     }
 
     /// The averages over the points read, of which there is at least one.
     pub(crate) fn finish(self) -> Evidence {
-        let mean = |of: &dyn Fn(&Reading) -> f64| {
-            let known: Vec<_> = self.readings.iter().map(of).filter(|value| value.is_finite()).collect();
-            known.iter().sum::<f64>()
-                / if 2 * known.len() > self.readings.len() { known.len() as f64 } else { f64::NAN }
-        };
+        let mean = |of: &dyn Fn(&Reading) -> Option<f64>| mean(self.readings.iter().filter_map(of));
         let nulls: Vec<_> = self.readings.iter().filter_map(|reading| reading.null.clone()).collect();
-        let tails = self
-            .readings
-            .par_iter()
-            .enumerate()
-            .map(|(place, reading)| nulls[place % nulls.len()].tail(reading.snr));
-        let (snr, members) = (mean(&|reading| reading.snr), &self.model.statistics.members);
+        let each = self.readings.par_iter().enumerate();
+        let tails: Vec<_> =
+            each.map(|(place, reading)| nulls[place % nulls.len()].tail(reading.snr)).collect();
+        let (snr, members) = (mean(&|reading| Some(reading.snr)), &self.model.statistics.members);
+        let paired = self.readings.iter().filter(|reading| reading.changes.is_some()).count();
         let pair = |(b, a): (usize, usize)| Pair {
             pulsars: (a, b),
             angle_deg: members[a].position.separation_deg(members[b].position),
             correlation: self.pairs.0[(b, a)] / self.pairs.1[(b, a)],
-            error: (nulls.len() as f64 / self.pairs.1[(b, a)]).sqrt(),
+            error: (paired as f64 / self.pairs.1[(b, a)]).sqrt(),
         };
-        let [hd, monopole, dipole] = [0, 1, 2].map(|which| mean(&|reading| reading.joint_snr[which]));
+        let [hd, monopole, dipole] = [0, 1, 2].map(|which| mean(&|reading| Some(reading.joint_snr?[which])));
+        let [snr_clock_only, snr_ephemeris_only] =
+            [0, 1].map(|which| snr + mean(&|reading| Some(reading.changes?[which])));
         Evidence {
             snrs: self.readings.iter().map(|reading| reading.snr).collect(),
             snr,
-            snr_sd: mean(&|reading| (reading.snr - snr).powi(2)).sqrt(),
-            expected_snr: mean(&|reading| reading.expected_snr),
-            p_value: tails.collect::<Vec<_>>().iter().sum::<f64>() / self.readings.len() as f64,
-            amplitude_squared: mean(&|reading| reading.amplitude_squared),
-            joint_snr: Correlations { hd, monopole, dipole },
-            snr_clock_only: mean(&|reading| reading.snr_clock_only),
-            snr_ephemeris_only: mean(&|reading| reading.snr_ephemeris_only),
+            snr_sd: mean(&|reading| Some((reading.snr - snr).powi(2))).sqrt(),
+            expected_snr: mean(&|reading| Some(reading.expected_snr)),
+            p_value: tails.iter().sum::<f64>() / tails.len() as f64,
+            p_value_of_mean: mean_tail(&nulls, snr),
+            amplitude_squared: mean(&|reading| Some(reading.amplitude_squared)),
+            joint_snr: JointSnr { hd, monopole, dipole },
+            snr_clock_only,
+            snr_ephemeris_only,
+            parts: (0..members.len()).map(|pulsar| mean(&|reading| Some(reading.parts[pulsar]))).collect(),
             resolved: nulls.iter().map(Null::resolved).fold(1.0, f64::min),
             pairs: (0..members.len())
                 .flat_map(|a| (a + 1..members.len()).map(move |b| (b, a)))
@@ -189,11 +221,34 @@ impl<'a> Survey<'a> {
     }
 }
 
+/// Of those that are numbers, if they are most.
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (known, unknown): (Vec<_>, Vec<_>) = values.partition(|value| value.is_finite());
+    known.iter().sum::<f64>() / if known.len() > unknown.len() { known.len() as f64 } else { f64::NAN }
+}
+
+fn mean_tail(nulls: &[Null], snr: f64) -> f64 {
+    nulls.iter().map(|null| null.tail(snr)).sum::<f64>() / nulls.len() as f64
+}
+
 impl Evidence {
     /// The chance of an S/N above each of `snrs`, with no correlation.
     pub(crate) fn tails(&self, snrs: &[f64]) -> Vec<f64> {
-        let nulls = &self.nulls[..self.nulls.len().min(2)];
-        let tail = |snr: &f64| nulls.iter().map(|null| null.tail(*snr)).sum::<f64>() / nulls.len() as f64;
-        snrs.par_iter().map(tail).collect()
+        snrs.par_iter().map(|snr| mean_tail(&self.nulls, *snr)).collect()
     }
+}
+
+/// How far the S/N at `point` rises without each pulsar, which then says nothing of the errors either.
+pub(crate) fn snr_changes(model: &Model, point: &Point) -> Result<Vec<f64>> {
+    let (patterns, errors, absorbed) =
+        (Patterns::new(model), model.shared_with(0, |_| true), model.absorb(point, 1.0)?);
+    let snr = |absorbed: &_| Ok(Whitened::new(&errors, absorbed, point)?.scores(&patterns.0[..1]).snr());
+    let whole = snr(&absorbed)?;
+    let without = |pulsar: usize| {
+        let mut others = absorbed.clone();
+        others.information.row_mut(pulsar).fill(0.0);
+        others.projection.row_mut(pulsar).fill(0.0);
+        snr(&others).map(|snr| snr - whole)
+    };
+    (0..model.pulsars()).into_par_iter().map(without).collect::<Vec<Result<_>>>().into_iter().collect()
 }

@@ -8,7 +8,8 @@ use faer::{Mat, MatRef};
 use crate::Result;
 use crate::linalg::{self, dot, product};
 use crate::posterior::batch::Absorbed;
-use crate::posterior::{Clock, Ephemeris, Model};
+use crate::posterior::shared::Shared;
+use crate::posterior::{Model, Point};
 use crate::sky::hellings_downs;
 
 /// A pattern is told from the others if this share of its information is left once they are fitted.
@@ -33,48 +34,47 @@ pub(super) struct Whitened {
     pub(super) low: usize,
     pub(super) modes: usize,
     /// A column for each pulsar: the entries of its B, the entries of its rows of V transposed, and its data.
-    blocks: Mat<f64>,
+    pub(super) blocks: Mat<f64>,
     coupling: Vec<f64>,
-    data: Mat<f64>,
+    pub(super) data: Mat<f64>,
 }
 
 /// For each pattern X, dᵀC₀⁻¹XC₀⁻¹d − tr C₀⁻¹X; and for each two, tr C₀⁻¹XC₀⁻¹X′.
 pub(super) struct Scores {
     excess: Vec<f64>,
+    /// The first of those, with half of each pair's part given to each of its pulsars.
+    parts: Vec<f64>,
     traces: Mat<f64>,
     /// The diagonal of `traces` with no errors in C₀.
     undefended: Vec<f64>,
 }
 
 impl Whitened {
-    /// `absorbed` holds the whole common process as each pulsar's own.
-    pub(super) fn new(
-        model: &Model,
-        absorbed: &Absorbed,
-        point: &[f64],
-        clock: Clock,
-        ephemeris: Ephemeris,
-    ) -> Result<Self> {
-        let (count, low) = (model.pulsars(), 2 * model.frequencies);
-        let shared = model.data.shared(model.patterns.subcols(0, 0), model.frequencies, clock, ephemeris);
-        let errors = model.eliminate(&shared, absorbed, point)?;
-        let (seen, series) = (shared.seen(&errors.given(&[], || 0.0)), shared.series(errors.root().as_ref()));
-        let deviations: Vec<_> = model.background_s2(point).iter().flat_map(|phi| [phi.sqrt(); 2]).collect();
+    /// `absorbed` holds the whole common process as each pulsar's own, and `errors` has none of its patterns.
+    pub(super) fn new(errors: &Shared, absorbed: &Absorbed, point: &Point) -> Result<Self> {
+        let (count, low, modes) = (absorbed.projection.nrows(), 2 * point.background_s2.len(), errors.len());
+        let fitted = errors.eliminate(absorbed, point)?;
+        let seen = errors.seen(&fitted.given(&[], || 0.0));
+        let deviations: Vec<_> = point.background_s2.iter().flat_map(|phi| [phi.sqrt(); 2]).collect();
         let (mut blocks, mut data) = (Mat::zeros(low * low, count), Mat::zeros(low, count));
-        let mut coupling = Vec::with_capacity(shared.len() * low * count);
+        let mut coupling = vec![0.0; modes * low * count];
+        let mut all = faer::MatMut::from_column_major_slice_mut(&mut coupling, modes, low * count);
         for pulsar in 0..count {
-            let information = linalg::scaled(absorbed.of(pulsar, low).as_ref(), &deviations);
-            let explained = product(seen.subrows(pulsar, 1), information.as_ref());
-            let columns = blocks.col_as_slice_mut(pulsar).chunks_exact_mut(low);
-            for (j, column) in columns.enumerate() {
-                data[(j, pulsar)] = deviations[j] * absorbed.projection[(pulsar, j)] - explained[(0, j)];
-                let entries = information.col_as_slice(j).iter().zip(&deviations);
-                column.iter_mut().zip(entries).for_each(|(to, (entry, deviation))| *to = entry * deviation);
+            let mut information = absorbed.of(pulsar, seen.ncols(), low);
+            let seen = linalg::entries(seen.subrows(pulsar, 1).transpose());
+            for (j, column) in blocks.col_as_slice_mut(pulsar).chunks_exact_mut(low).enumerate() {
+                let own = information.col_as_slice_mut(j);
+                own.iter_mut().for_each(|entry| *entry *= deviations[j]);
+                data[(j, pulsar)] = deviations[j] * absorbed.projection[(pulsar, j)] - dot(own, &seen);
+                column
+                    .iter_mut()
+                    .zip(own.iter().zip(&deviations))
+                    .for_each(|(to, (entry, size))| *to = entry * size);
             }
-            let own = product(shared.seen_by(pulsar, &series).transpose(), information.as_ref());
-            (0..low).for_each(|j| coupling.extend_from_slice(own.col_as_slice(j)));
+            errors.project(pulsar, information.as_ref(), all.as_mut().subcols_mut(pulsar * low, low));
         }
-        Ok(Self { low, modes: shared.len(), blocks, coupling, data })
+        fitted.whiten(all);
+        Ok(Self { low, modes, blocks, coupling, data })
     }
 
     pub(super) fn pulsars(&self) -> usize {
@@ -112,8 +112,14 @@ impl Whitened {
             (mixed, core)
         });
         let mixed: Vec<_> = mixed.collect();
+        let part = |pulsar: usize| {
+            let own = pulsar * each..(pulsar + 1) * each;
+            dot(patterns[0].col_as_slice(pulsar), products.col_as_slice(pulsar))
+                + dot(&self.coupling[own.clone()], &mixed[0].0[own])
+        };
         let mut scores = Scores {
             excess: Vec::new(),
+            parts: (0..count).map(part).collect(),
             traces: Mat::zeros(mixed.len(), mixed.len()),
             undefended: Vec::new(),
         };
@@ -162,7 +168,7 @@ impl Whitened {
     }
 }
 
-fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
+pub(super) fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
     (0..a.ncols()).map(|j| dot(a.col_as_slice(j), b.col_as_slice(j))).sum()
 }
 
@@ -170,6 +176,11 @@ impl Scores {
     /// Of the first pattern alone. NaN if the errors leave nothing of it.
     pub(super) fn snr(&self) -> f64 {
         self.excess[0] / (2.0 * self.expected_snr())
+    }
+
+    /// Each pulsar's part of that.
+    pub(super) fn parts(&self) -> Vec<f64> {
+        self.parts.iter().map(|part| part / (2.0 * self.expected_snr())).collect()
     }
 
     pub(super) fn expected_snr(&self) -> f64 {

@@ -50,8 +50,13 @@ impl Null {
         let (width, lean) = (curvature.sqrt().recip(), LEAN.copysign(level));
         let ln = |z: c64| c64::new(0.5 * z.norm_sqr().ln(), z.im.atan2(z.re));
         let exponent = |s: c64| {
-            let sum: c64 = self.weights.iter().map(|weight| ln(1.0 - 2.0 * weight * s)).sum();
-            -0.5 * sum + s * (0.5 * self.gaussian * s - level) - ln(s)
+            // Factors near 1 turn so little that one logarithm serves for several.
+            let each = self.weights.chunks(8).map(|weights| {
+                let factors = weights.iter().map(|weight| 1.0 - 2.0 * weight * s);
+                let are_near = weights.iter().all(|weight| weight * weight * s.norm_sqr() < 0.03);
+                if are_near { ln(factors.product()) } else { factors.map(ln).sum() }
+            });
+            -0.5 * each.sum::<c64>() + s * (0.5 * self.gaussian * s - level) - ln(s)
         };
         let (peak, mut sum) = (exponent(c64::new(low, 0.0)).re, 0.5);
         for step in 1..1000 {

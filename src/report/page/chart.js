@@ -33,6 +33,9 @@ function padded(low, high) {
   return [low - margin, high + margin];
 }
 
+/** A range that holds all of `values` that exist. */
+const around = (values) => padded(sorted(values)[0], sorted(values).at(-1));
+
 /** An axis `{range, label, size, ticks, text, log, grid, fontSize}` with its ticks' `values` and `texts`. With no size it is only a grid. */
 function ticked(spec, count) {
   const { range, size = 0, log = false, grid = true, fontSize = 12, text = log ? decadeText : tickText } = spec;

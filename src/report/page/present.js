@@ -1,7 +1,6 @@
 // The array's present state: the server's analysis, when it was made, and its files.
 
 const utc = (time) => (time ? `${new Date(time).toISOString().slice(0, 19).replace("T", " ")}` : null);
-const signed = (value, digits) => (value == null ? NO_VALUE : minus(value.toFixed(digits)));
 
 const DOWNLOADS = {
   modes: [["modes.npz", "Modes and covariances"]],
@@ -15,7 +14,8 @@ function evidenceSentence({ evidence, products }) {
   if (!evidence) return null;
   const data = `${counted(evidence.pulsars, "pulsar")}, up to ${dated(evidence.last_toa_mjd)}`;
   if (!evidence.trusted) return `The last posterior, of ${data}, is not to be trusted: see the warnings.`;
-  const amplitude = `log₁₀A = ${signed(evidence.log10_A, 2)} (${signed(evidence.log10_A_q05, 2)} to ${signed(evidence.log10_A_q95, 2)} at 90\u00a0%) and `;
+  const [low, middle, high] = ["_q05", "", "_q95"].map((end) => signed(evidence[`log10_A${end}`]));
+  const amplitude = evidence.common_process === "limit" ? `no detection, log₁₀A < ${high} at 95\u00a0% and ` : `log₁₀A = ${middle} (${low} to ${high} at 90\u00a0%) and `;
   const standard = evidence.undefended_snr == null ? "" : `; the standard analysis gives ${signed(evidence.undefended_snr, 1)}`;
   return `From ${data}, the posterior gives ${evidence.log10_A == null ? "" : amplitude}an S/N of ${signed(evidence.snr, 1)}${standard}.`;
 }
@@ -28,48 +28,11 @@ function analysisSentence({ state, position, log_position: logPosition, computed
   return [made, failure, next].filter(Boolean).join(" ");
 }
 
-/** A figure of one point a posterior. Each of `series` is a column, its colour and its label; `ends` are the columns of the first's bar. */
-function evidenceFigure(rows, spec, label, series, ends = []) {
-  const draw = (host, look) => {
-    const known = rows().filter((row) => series.some(([name]) => row[name] != null));
-    if (known.length === 0) return nothing(host, "The posteriors so far have no such figure.");
-    const doubted = known.some((row) => !row.trusted) ? [["ring", look.muted, "Not to be trusted"]] : [];
-    legend(host, look, [...series.map(([, colour, text]) => ["dot", look[colour], text]), ...doubted]);
-    const [times, names] = [known.map((row) => row.last_toa_mjd), [...series.map(([name]) => name), ...ends]];
-    const span = (values) => padded(sorted(values)[0], sorted(values).at(-1));
-    const paint = (frame) => {
-      frame.ctx.fillStyle = `${look.blue}70`;
-      for (const row of ends.length > 0 ? known : []) {
-        const [low, high] = ends.map((name) => frame.Y(row[name]));
-        frame.ctx.fillRect(frame.X(row.last_toa_mjd) - 1, high, 2, low - high);
-      }
-      for (const [name, colour] of series) {
-        known.forEach((row) => row[name] != null && point(frame, row.last_toa_mjd, row[name], row.trusted ? "dot" : "ring", look[colour], 3));
-      }
-    };
-    const describe = (mjd) => {
-      const row = known.toReversed()[nearest(times.toReversed(), (time) => time, mjd)];
-      const figures = series.map(([name, , text]) => `${text}: ${signed(row[name], 2)}`);
-      return [`Up to ${dated(row.last_toa_mjd)}`, ...figures, `Computed at ${utc(row.computed)} UTC`, !row.trusted && "Not to be trusted"];
-    };
-    const x = { range: span([...times, times[0] - 30, times[0] + 30]), size: 24, label: "Last TOA (MJD)", text: String };
-    const y = { range: span(known.flatMap((row) => names.map((name) => row[name]))), size: 48, label };
-    chart(host, look, { height: 150, x, y, data: [times, ...names.map((name) => known.map((row) => row[name]))], paint, describe });
-  };
-  return new Figure({ ...spec, draw, rows: () => columnsOf(rows(), Object.keys(rows()[0] ?? {})) });
-}
-
 /** `run` is to hold the refitted epochs. `fetchFile(route)` resolves to a file of the server's. */
 function presentSection(run, fetchFile) {
   let [evidence, shown] = [[], {}];
   const timeline = new Timeline(run);
-  const amplitude = evidenceFigure(
-    () => evidence,
-    { id: "amplitude", title: "Amplitude over time", caption: "Each posterior's median, with a bar from 5 to 95 %." },
-    "log₁₀A",
-    [["log10_A", "blue", "Median"]],
-    ["log10_A_q05", "log10_A_q95"],
-  );
+  const amplitude = amplitudeOverTime(() => evidence, "amplitude");
   const snr = evidenceFigure(
     () => evidence,
     { id: "evidence", title: "Evidence over time", caption: "The optimal statistic's S/N for Hellings-Downs correlations." },

@@ -23,6 +23,7 @@ const dated = (mjd) => `MJD ${+mjd.toFixed(2)} (${yearOf(mjd).toFixed(1)})`;
 
 const NO_VALUE = "–";
 const minus = (text) => String(text).replaceAll("-", "−");
+const signed = (value, digits = 2) => (value == null ? NO_VALUE : minus((+value.toFixed(digits) + 0).toFixed(digits)));
 const superscript = (power) => String(power).replace(/./g, (c) => "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"["-0123456789".indexOf(c)]);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const harmonicName = ([l, m]) => minus(`(${l},${m})`);

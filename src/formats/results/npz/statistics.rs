@@ -7,7 +7,7 @@ use ndarray::{Array2, Array3, Array4, Ix2, Ix3, Ix4, arr0};
 use rayon::prelude::*;
 
 use super::{Reader, Writer};
-use crate::posterior::{ArrayStatistics, Member, NoiseSource};
+use crate::posterior::{ArrayStatistics, NoiseSource, SampledPulsar};
 use crate::sky::Direction;
 use crate::{Error, Result, limits};
 
@@ -113,7 +113,7 @@ pub(crate) fn read(bytes: impl Read + Seek) -> Result<ArrayStatistics> {
             return Err(Error::value(&field, format!("{vector:?}"), "whose length is not 1", help));
         }
         let matrix = Mat::from_fn(width, width, |j, k| information[(place, j, k)]);
-        let mut member = Member::new(
+        let mut member = SampledPulsar::new(
             name,
             Direction::from_equatorial_vector(vector)?,
             matrix,

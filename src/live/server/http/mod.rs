@@ -107,7 +107,7 @@ fn routes(api: &Arc<Api>) -> Router {
         .route("/v1/modes.npz", get(analysis::main_file))
         .route("/v1/statistics.npz", get(analysis::main_file))
         .route("/v1/posterior", get(analysis::main_file))
-        .route("/v1/posterior/{file}", get(analysis::posterior_file))
+        .route("/v1/posterior/{*file}", get(analysis::posterior_file))
         .route("/v1/evidence", get(analysis::evidence))
         .route("/v1/evidence.csv", get(analysis::evidence))
         .route("/v1/records", get(records::stream))

@@ -8,9 +8,17 @@ const BINARY_GAMMA = 13 / 3;
 const YEAR_S = YEAR_DAYS * 86400;
 const LOG_A = "log₁₀A";
 
+/** The most pulsars that a figure lists. */
+const MOST_ROWS = 150;
+
+const isDefended = summary.settings.clock !== "none" || summary.settings.ephemeris !== "none";
+const MAIN_NAME = isDefended ? "With the defence" : "Standard analysis";
+
 /** The analyses that a picture compares: their numbers, their names and their colours. */
-const compared = (look) =>
-  [[main, standard ? "With the defence" : "The result", look.blue], [standard, "Standard analysis", look.orange]].filter(([fit]) => fit);
+const compared = (look) => [[main, MAIN_NAME, look.blue], [standard, "Standard analysis", look.orange]].filter(([fit]) => fit);
+
+/** Their names, each with its one optimal statistic if that may be shown. */
+const statistics = [[MAIN_NAME, main.snrs && (isDefended ? summary.optimal_statistic : summary.undefended)], ["Standard analysis", standard && summary.undefended]];
 
 /** A smoothed density of `values`, at `count` places across all but their farthest few. */
 function density(values, count = 48) {
@@ -25,7 +33,7 @@ function density(values, count = 48) {
 }
 
 /** The 5, 50 and 95 % points in words. */
-const spanOf = (values) => [0.05, 0.5, 0.95].map((share) => minus(quantile(sorted(values), share).toFixed(2))).join(" / ");
+const spanOf = (values, shown = signed) => [0.05, 0.5, 0.95].map((share) => shown(quantile(sorted(values), share))).join(" / ");
 
 /** The segments of the outline that holds the densest `share` of the points. */
 function contour(xs, ys, share) {
@@ -72,7 +80,7 @@ function amplitudeFigure() {
   };
   const draw = (host, look) => {
     const fits = compared(look);
-    if (free.length === 0) return nothing(host, "The background is held fixed.");
+    if (free.length === 0) return nothing(host, "Neither an amplitude nor γ is sampled.");
     legend(host, look, fits.map(([, name, colour]) => ["line", colour, name]));
     const curves = free.length === 1 ? fits.map(([fit]) => density(fit.draws[free[0]])) : null;
     const both = (frame) => {
@@ -92,26 +100,23 @@ function amplitudeFigure() {
   return new Figure({
     id: "amplitude",
     title: free.length === 2 ? "The amplitude against γ" : "The background",
-    caption: free.length === 2 ? "Each dot is a draw. The lines hold 68 and 95 % of them. Circular binaries give γ = 13/3, which is dashed." : "The posterior of the parameter that is not held fixed.",
-    savedWidth: 520,
+    caption: (summary.findings?.common_process === "limit" ? "Nothing is detected, so only the upper edge comes from the data. " : "") + (free.length === 2 ? "Each dot is a draw. The lines hold 68 and 95 % of them. Circular binaries give γ = 13/3, which is dashed." : "The posterior of the parameter that is not held fixed."),
     draw,
-    rows: () => [free, ...main.draws.log_likelihood.map((_, k) => free.map((name) => main.draws[name][k]))],
+    rows: () => [[...free, "analysis"], ...compared(LIGHT).flatMap(([{ draws }, name]) => draws.log_likelihood.map((_, k) => [...free.map((key) => draws[key][k]), name]))],
   }).card;
 }
 
-/** Draws of log₁₀ρ at each frequency, for `gw`, `clock` or `ephemeris`. A power law's are those that it implies. */
-function spectrumOf(fit, part) {
-  const { draws } = fit;
-  if (part !== "gw" || !draws.gw_gamma) return pictures.frequencies_hz.map((_, k) => draws[`${part}_log10_rho_${k}`]).filter(Boolean);
-  const unit = 0.5 * Math.log10(YEAR_S ** 3 / (12 * Math.PI ** 2 * summary.span_s));
-  const at = (hz) => draws.gw_log10_A.map((amplitude, k) => amplitude + unit - 0.5 * draws.gw_gamma[k] * Math.log10(hz * YEAR_S));
-  return pictures.frequencies_hz.slice(0, summary.settings.frequencies).map(at);
+/** Draws of log₁₀ρ at each frequency, for `gw`, `clock` or `ephemeris`. An error's ρ is in nanoseconds. */
+function spectrumOf({ draws, spectrum }, part) {
+  if (part === "gw") return spectrum;
+  return pictures.frequencies_hz.map((_, k) => draws[`${part}_log10_rho_${k}`]?.map((log) => log + 9)).filter(Boolean);
 }
 
 function violinFigure(part, title, caption) {
   const spectra = [main, part === "gw" && standard].filter(Boolean).map((fit) => spectrumOf(fit, part));
   if (spectra[0].length === 0) return null;
   const shapes = spectra.map((spectrum) => spectrum.map((values) => density(values)));
+  const inNs = (log) => `${number(10 ** log)} ns`;
   const nHz = spectra[0].map((_, k) => 1e9 * pictures.frequencies_hz[k]);
   const draw = (host, look) => {
     const fits = compared(look).slice(0, spectra.length);
@@ -128,50 +133,63 @@ function violinFigure(part, title, caption) {
     const ends = sorted(shapes.flat().flatMap(({ xs }) => [xs[0], xs.at(-1)]));
     const describe = (x) => {
       const k = nearest(nHz, (value) => value, x);
-      return [`${number(nHz[k])} nHz`, ...fits.map(([, name], which) => `${name}: ${spanOf(spectra[which][k])}`)];
+      return [`${number(nHz[k])} nHz`, ...fits.map(([, name], which) => `${name}: ${spanOf(spectra[which][k], part === "gw" ? signed : inNs)}`)];
     };
     const x = { range: [0.3 * nHz[0], nHz.at(-1) + 0.7 * nHz[0]], size: 24, label: "Frequency (nHz)" };
-    chart(host, look, { height: part === "gw" ? 320 : 220, x, y: { range: padded(ends[0], ends.at(-1)), size: 48, label: "log₁₀ρ (s)" }, data: [nHz, nHz], paint, describe });
+    const scale = part === "gw" ? { label: "log₁₀ρ (s)" } : { label: "ρ (ns)", ticks: wholeTicks, text: (power) => decadeText(+`1e${power}`) };
+    chart(host, look, { height: part === "gw" ? 320 : 220, x, y: { range: padded(ends[0], ends.at(-1)), size: 48, ...scale }, data: [nHz, nHz], paint, describe });
   };
-  const rows = () => [["frequency_hz", "q05", "q50", "q95"], ...spectra[0].map((values, k) => [nHz[k] / 1e9, ...[0.05, 0.5, 0.95].map((share) => quantile(sorted(values), share))])];
-  return new Figure({ id: `${part}-spectrum`, title, caption, savedWidth: part === "gw" ? 520 : 900, draw, rows }).card;
+  const ofFit = (spectrum, which) =>
+    spectrum.flatMap((values, k) => {
+      const points = [0.05, 0.5, 0.95].map((share) => quantile(sorted(values), share));
+      return shapes[which][k].xs.map((log, at) => [nHz[k] / 1e9, ...points, compared(LIGHT)[which][1], log, shapes[which][k].ys[at]]);
+    });
+  const rows = () => [["frequency_hz", "q05", "q50", "q95", "analysis", part === "gw" ? "log10_rho_s" : "log10_rho_ns", "density"], ...spectra.flatMap(ofFit)];
+  return new Figure({ id: `${part}-spectrum`, title, caption, draw, rows }).card;
+}
+
+/** That of the pulsar at this place. */
+function redNoise(at) {
+  const pulsar = summary.pulsars[at];
+  const fixed = (name) => ({ q05: summary.priors[name].low, q50: summary.priors[name].low, q95: summary.priors[name].low });
+  const of = (end) => summary.parameters[`${pulsar}_red_noise_${end}`] ?? fixed(`${pulsar}_red_noise_${end}`);
+  return { pulsar, finding: summary.findings.red_noise[at], log10_A: of("log10_A"), gamma: of("gamma") };
 }
 
 function redNoiseFigure() {
-  const fixed = (name) => ({ q05: summary.priors[name].low, q50: summary.priors[name].low, q95: summary.priors[name].low });
-  const of = (pulsar, end) => summary.parameters[`${pulsar}_red_noise_${end}`] ?? fixed(`${pulsar}_red_noise_${end}`);
-  const rows = summary.pulsars.map((pulsar) => ({ pulsar, log10_A: of(pulsar, "log10_A"), gamma: of(pulsar, "gamma") }));
-  rows.sort((a, b) => b.log10_A.q05 - a.log10_A.q05);
+  const isLimit = (row) => row.finding === "limit";
+  const rows = summary.pulsars.map((_, at) => redNoise(at)).sort((a, b) => isLimit(a) - isLimit(b) || b.log10_A.q95 - a.log10_A.q95);
   const prior = (row, end) => summary.priors[`${row.pulsar}_red_noise_${end}`];
-  const isFound = (row) => row.log10_A.q05 > prior(row, "log10_A").low + 0.3 * (prior(row, "log10_A").high - prior(row, "log10_A").low);
   const figure = (end, title, label, caption) => {
-    const shown = rows.slice(0, 150);
+    const shown = rows.slice(0, MOST_ROWS);
     const draw = (host, look) => {
-      legend(host, look, [["dot", look.blue, "Measured"], ["dot", look.faint, "A limit"]]);
+      const kinds = { found: [look.blue, "Measured"], assumed: [look.purple, "Required by its prior"], limit: [look.faint, "Only a limit"] };
+      legend(host, look, Object.entries(kinds).filter(([kind]) => rows.some((row) => row.finding === kind)).map(([kind, entry]) => [kind === "limit" ? "line" : "dot", ...entry]));
       const paint = ({ ctx, X, Y }) =>
         shown.forEach((row, at) => {
-          const [{ q05, q50, q95 }, middle, colour] = [row[end], Y(shown.length - at - 0.5), isFound(row) ? look.blue : look.faint];
-          tinted(ctx, colour, 1, () => ctx.fillRect(X(q05), middle - 1, X(q95) - X(q05), 2));
-          mark(ctx, "dot", X(q50), middle, colour, 3);
+          const [{ q05, q50, q95 }, middle, [colour]] = [row[end], Y(shown.length - at - 0.5), kinds[row.finding]];
+          const start = isLimit(row) && end === "log10_A" ? prior(row, end).low : q05;
+          tinted(ctx, colour, 1, () => ctx.fillRect(X(start), middle - 1, X(q95) - X(start), 2));
+          if (!isLimit(row)) mark(ctx, "dot", X(q50), middle, colour, 3);
         });
       const ends = sorted(shown.flatMap((row) => [prior(row, end).low, prior(row, end).high]));
       chart(host, look, {
         height: Math.max(60, 13 * shown.length),
         x: { range: padded(ends[0], ends.at(-1)), size: 24, label },
-        y: { range: [0, shown.length], size: 88, fontSize: 11, grid: null, ticks: () => shown.map((_, at) => at + 0.5), text: (at) => shown[shown.length - at - 0.5].pulsar },
+        y: rowAxis(shown.map(({ pulsar }) => pulsar)),
         data: [[0], [0]],
         paint,
         describe: (_, up) => {
           const row = shown[Math.floor(shown.length - up)];
-          return row && [row.pulsar, `${label}: ${[row[end].q05, row[end].q50, row[end].q95].map(number).join(" / ")}`];
+          return row && [row.pulsar, isLimit(row) ? `${LOG_A} < ${signed(row.log10_A.q95)}` : `${label}: ${[row[end].q05, row[end].q50, row[end].q95].map((value) => signed(value)).join(" / ")}`];
         },
       });
     };
-    const table = () => [["pulsar", "q05", "q50", "q95"], ...rows.map((row) => [row.pulsar, row[end].q05, row[end].q50, row[end].q95])];
+    const table = () => [["pulsar", "q05", "q50", "q95", "finding"], ...rows.map((row) => [row.pulsar, row[end].q05, row[end].q50, row[end].q95, row.finding])];
     const more = rows.length > shown.length ? ` The first ${shown.length} are shown.` : "";
-    return new Figure({ id: `red-${end}`, title, caption: caption + more, savedWidth: 480, draw, rows: table }).card;
+    return new Figure({ id: `red-${end}`, title, caption: caption + more, draw, rows: table }).card;
   };
-  const amplitudes = figure("log10_A", "Amplitude", LOG_A, "The 5, 50 and 95 % points, with the surest red noise first.");
+  const amplitudes = figure("log10_A", "Amplitude", LOG_A, "The 5, 50 and 95 % points of red noise that is measured; and for the rest, all that lies under the 95 % limit.");
   return el("div", { className: "pair" }, amplitudes, figure("gamma", "Spectral index", "γ", "Where the amplitude is only a limit, γ is mostly its prior."));
 }
 

@@ -5,49 +5,51 @@ function hellingsDowns(degrees) {
   return x <= 0 ? 0.5 : 0.5 + 1.5 * x * (Math.log(x) - 1 / 6);
 }
 
+/** A chart of binned correlations beside the curve. Each of `sets` is its bins, its name and its colour. */
+function angleChart(host, look, sets) {
+  const angles = Array.from({ length: 91 }, (_, place) => 2 * place);
+  const ends = sorted([-0.3, 0.6, ...sets.flatMap(([bins]) => bins.flatMap((bin) => [bin.correlation - bin.error, bin.correlation + bin.error]))]);
+  const paint = (frame) => {
+    const { ctx, X, Y } = frame;
+    dashed(ctx, [X(0), Y(0)], [X(180), Y(0)], look.muted);
+    trace(frame, angles, angles.map(hellingsDowns), look.ink);
+    sets.forEach(([bins, , colour], which) =>
+      bins.forEach(({ angle_deg, correlation, error }) =>
+        errorBar(frame, X(angle_deg) + 5 * (which - (sets.length - 1) / 2), [correlation - error, correlation, correlation + error], colour),
+      ),
+    );
+  };
+  const describe = (angle) => {
+    const closest = sets.map(([bins]) => bins[nearest(bins, (bin) => bin.angle_deg, angle)]);
+    const figures = closest.map((bin, which) => bin && `${sets[which][1]}: ${number(bin.correlation)} ± ${number(bin.error)}`);
+    return [`${counted(closest[0].pairs, "pair")} near ${closest[0].angle_deg.toFixed(0)}°`, ...figures];
+  };
+  const x = { range: [0, 180], size: 24, label: "Angle between the pulsars (°)", ticks: () => [0, 30, 60, 90, 120, 150, 180] };
+  chart(host, look, { height: 300, x, y: { range: padded(ends[0], ends.at(-1)), size: 48, label: "Correlation" }, data: [[0], [0]], paint, describe });
+}
+
 function pairsFigure() {
-  const measured = (fit) => fit.bins.filter((bin) => bin.error != null);
   const draw = (host, look) => {
-    const fits = compared(look);
-    if (measured(main).length === 0) return nothing(host, "No pair of pulsars is measured.");
-    legend(host, look, [["line", look.ink, "Hellings-Downs"], ...fits.map(([, name, colour]) => ["dot", colour, name])]);
-    const angles = Array.from({ length: 91 }, (_, place) => 2 * place);
-    const ends = sorted([-0.3, 0.6, ...fits.flatMap(([fit]) => measured(fit).flatMap((bin) => [bin.correlation - bin.error, bin.correlation + bin.error]))]);
-    const paint = (frame) => {
-      const { ctx, X, Y } = frame;
-      dashed(ctx, [X(0), Y(0)], [X(180), Y(0)], look.muted);
-      trace(frame, angles, angles.map(hellingsDowns), look.ink);
-      fits.forEach(([fit, , colour], which) =>
-        measured(fit).forEach(({ angle_deg, correlation, error }) => {
-          const x = X(angle_deg) + 5 * (which - (fits.length - 1) / 2);
-          tinted(ctx, colour, 1, () => ctx.fillRect(x - 0.75, Y(correlation + error), 1.5, Y(correlation - error) - Y(correlation + error)));
-          mark(ctx, "dot", x, Y(correlation), colour);
-        }),
-      );
-    };
-    const describe = (angle) => {
-      const at = nearest(main.bins, (bin) => bin.angle_deg, angle);
-      const figures = fits.map(([fit, name]) => `${name}: ${number(fit.bins[at].correlation)} ± ${number(fit.bins[at].error)}`);
-      return [`${counted(main.bins[at].pairs, "pair")} near ${main.bins[at].angle_deg.toFixed(0)}°`, ...figures];
-    };
-    const x = { range: [0, 180], size: 24, label: "Angle between the pulsars (°)", ticks: () => [0, 30, 60, 90, 120, 150, 180] };
-    chart(host, look, { height: 300, x, y: { range: padded(ends[0], ends.at(-1)), size: 48, label: "Correlation" }, data: [[0], [0]], paint, describe });
+    const sets = compared(look).map(([fit, ...style]) => [fit.bins.filter((bin) => bin.error != null), ...style]);
+    if (sets[0][0].length === 0) return nothing(host, "No pair of pulsars is measured.");
+    legend(host, look, [["line", look.ink, "Hellings-Downs"], ...sets.map(([, name, colour]) => ["dot", colour, name])]);
+    angleChart(host, look, sets);
   };
   const names = ["pairs", "angle_deg", "correlation", "error", "hellings_downs"];
   const rows = () => [["analysis", ...names], ...compared(LIGHT).flatMap(([fit, name]) => fit.bins.map((bin) => [name, ...names.map((key) => bin[key])]))];
   const caption =
     "Cross power over the common process's own, in bins of equal count. The bars are 1σ if nothing is correlated." +
     (standard ? " The defence takes some of a true background's curve with the errors." : "");
-  return new Figure({ id: "pairs", title: "The pairs against the Hellings-Downs curve", caption, savedWidth: 560, draw, rows }).card;
+  return new Figure({ id: "pairs", title: "The pairs against the Hellings-Downs curve", caption, draw, rows }).card;
 }
 
 function snrFigure() {
-  const means = [summary.optimal_statistic, summary.undefended].map((statistic) => statistic?.snr);
+  const means = statistics.map(([, statistic]) => statistic?.snr);
   const draw = (host, look) => {
     const fits = compared(look).filter(([fit]) => fit.null);
     if (!main.null) return nothing(host, "There is no S/N.");
-    legend(host, look, [["line", look.ink, "With no correlation"], ...fits.map(([, name, colour]) => ["block", colour, name])]);
-    const [xs, ys] = [0, 1].map((axis) => main.null.map((pair) => pair[axis]));
+    legend(host, look, fits.map(([, name, colour]) => ["block", colour, name]));
+    const curve = (fit) => [0, 1].map((axis) => fit.null.map((pair) => pair[axis]));
     const all = sorted(fits.flatMap(([fit]) => fit.snrs));
     const range = [Math.min(-4, all[0] - 0.5), Math.max(7, 1.05 * all.at(-1))];
     const floor = 1e-6;
@@ -61,13 +63,19 @@ function snrFigure() {
         }
         tinted(ctx, colour, 1, () => ctx.fillRect(X(means[which]) - 1, top, 2, bottom - top));
       });
-      trace(frame, xs, ys.map((value) => (value > floor / 10 ? value : null)), look.ink);
+      fits.forEach(([fit, , colour]) => trace(frame, curve(fit)[0], curve(fit)[1].map((value) => (value > floor / 10 ? value : null)), colour));
     };
-    const describe = (snr) => [`S/N ${number(snr)}`, snr < xs.at(-1) && `Density with no correlation: ${number(ys[nearest(xs, (x) => x, snr)])}`];
+    const nearby = (fit, snr) => fit.null[nearest(fit.null, ([x]) => x, snr)][1];
+    const describe = (snr) => [`S/N ${number(snr)}`, ...fits.map(([fit, name]) => snr < fit.null.at(-1)[0] && `${name}, with no correlation: ${number(nearby(fit, snr))}`)];
     chart(host, look, { height: 300, x: { range, size: 24, label: "S/N" }, y: { range: [floor, 10], log: true, size: 48, label: "Density" }, data: [[0], [1]], paint, describe });
   };
-  const caption = `The upright ${standard ? "lines are the S/N" : "line is the S/N"} found${main.draws ? ", and the bars show it from draw to draw" : ""}. The curve is not a Gaussian: the p-value is its tail.`;
-  return new Figure({ id: "snr", title: "The S/N against its null distribution", caption, savedWidth: 520, draw, rows: () => [["snr", "null_density"], ...(main.null ?? [])] }).card;
+  const caption = main.draws
+    ? "Each curve is the S/N with no correlation, which is no Gaussian. The upright line is the mean S/N found, and the bars show it from draw to draw. " +
+      "The curve's tail past that line is the p of the mean S/N, the kind that is usually published. The mean p-value averages the tails of all the draws, and is the more cautious."
+    : "Each curve is the S/N with no correlation, which is no Gaussian. The upright line is the S/N found, and the p-value is the curve's tail past it.";
+  const ofFit = ([fit, name], which) => [...(fit.null ?? []).map((pair) => [...pair, name, "null"]), ...fit.snrs.map((snr) => [snr, null, name, "draw"]), [means[which], null, name, "mean"]];
+  const rows = () => [["snr", "null_density", "analysis", "kind"], ...compared(LIGHT).flatMap(ofFit)];
+  return new Figure({ id: "snr", title: "The S/N against its null distribution", caption, draw, rows }).card;
 }
 
 function errorsFigure() {
@@ -94,6 +102,8 @@ function errorsFigure() {
     });
   const header = ["mjd", ...panels.flatMap(({ column }) => [column, column.replace(/_(.)$/, "_error_$1")])];
   const rows = () => [header, ...pictures.mjds.map((mjd, k) => [mjd, ...panels.flatMap(({ series }) => series[k])])];
-  const caption = "With bands of 1σ and 2σ, on ecliptic axes. A quadratic and a drifting yearly sinusoid are taken out, since timing models absorb them.";
+  const caption =
+    "With bands of 1σ and 2σ. The ephemeris's error is the barycentre's, on ecliptic axes: each metre of it is about a kilometre of Jupiter. " +
+    "A quadratic and a drifting yearly sinusoid are taken out, since timing models absorb them.";
   return new Figure({ id: "errors", title: "The fitted errors", caption, draw, rows }).card;
 }

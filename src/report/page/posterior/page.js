@@ -1,75 +1,110 @@
-// The page of a posterior.
+// The page of a posterior. Its sentences are those of summary.json, and a run that has not converged has no results.
 
-function posteriorSentences() {
-  const { parameters, optimal_statistic: statistic, bayes_factor: factor, sampler } = summary;
-  const figure = (label, name) => {
-    const known = parameters?.[name];
-    return known && `${label} = ${minus(known.q50.toFixed(2))} (${minus(known.q05.toFixed(2))} to ${minus(known.q95.toFixed(2))})`;
-  };
-  const figures = [figure(LOG_A, "gw_log10_A"), figure("γ", "gw_gamma")].filter(Boolean);
-  const array = `${counted(summary.pulsars.length, "pulsar")} over ${(summary.span_s / YEAR_S).toFixed(1)} years`;
-  const found = figures.length > 0 ? ` give ${listed(figures)}: the median, and the 5 to 95 % range` : " were sampled";
-  const chance = statistic.p_value === 0 ? "under 10⁻³⁰⁰" : number(statistic.p_value);
-  return [
-    sampler ? `${array}${found}.` : `At the point given, ${array} have ln L = ${minus(summary.log_likelihood.toFixed(3))}.`,
-    statistic.snr != null &&
-      `The evidence for Hellings-Downs correlations is an S/N of ${minus(statistic.snr.toFixed(1))}, where a background would give ` +
-        `${statistic.expected_snr.toFixed(1)}. With no correlation, the chance of as much is ${chance}.`,
-    factor && !factor.collapsed && `The Bayes factor over an uncorrelated process is ${number(factor.value)} ± ${number(factor.error)}.`,
-    summary.comparison.replace(/-(?=\d)/g, "−").replaceAll("log10 A", LOG_A),
-    summary.noise_in_words,
-    sampler && `The run ${summary.converged ? "has converged" : "has not converged"}: ${counted(sampler.draws, "draw")} in each of ${sampler.chains} chains.`,
-  ].filter(Boolean);
+const typeset = (text) =>
+  text
+    .replace(/\b(\d(?:\.\d+)?)e(-?\d+)\b/g, (_, mantissa, power) => `${mantissa === "1" ? "" : `${mantissa}×`}10${superscript(+power)}`)
+    .replace(/(?<=^|[\s(])-(?=\d)/g, "−")
+    .replaceAll("log10 A", LOG_A)
+    .replaceAll("log10 ρ", "log₁₀ρ")
+    .replaceAll("`", "");
+
+function verdictCard() {
+  const { trust, common_process, correlation, holds_to } = summary.verdict;
+  const answers = [["Can it be trusted?", trust], ["Is there a common process?", common_process], ["Is it correlated?", correlation], ["Up to what size of error?", holds_to]];
+  const list = answers.filter(([, answer]) => answer).flatMap(([question, answer]) => [el("dt", {}, question), el("dd", {}, typeset(answer))]);
+  return el("dl", { id: "verdict", className: `card verdict${summary.trusted ? "" : " alarm"}`, role: summary.trusted ? null : "alert" }, ...list);
 }
 
-function statisticsTable() {
-  const sides = [[standard ? "With the defence" : "The result", summary.optimal_statistic], ["Standard analysis", standard && summary.undefended]];
-  const rows = [
-    ["S/N", (one) => one.snr],
-    ["Its deviation over the draws", (one) => (summary.sampler ? one.snr_sd : null)],
-    ["The S/N to expect of a background", (one) => one.expected_snr],
-    ["p-value", (one) => one.p_value],
-    ["A², from the correlations alone", (one) => one.amplitude_squared],
-    ["Joint S/N of Hellings-Downs", (one) => one.joint_snr.hd],
-    ["Joint S/N of a monopole", (one) => one.joint_snr.monopole],
-    ["Joint S/N of a dipole", (one) => one.joint_snr.dipole],
+function aboutTheRun() {
+  const { sampler } = summary;
+  const sentences = [
+    `${counted(summary.pulsars.length, "pulsar")} over ${(summary.span_s / YEAR_S).toFixed(1)} years. ${summary.noise_in_words}`,
+    sampler && `There are ${counted(sampler.draws, "draw")} in each of ${sampler.chains} chains.`,
+    summary.trusted && typeset(summary.comparison),
   ];
-  const table = tableCard("statistics", "The optimal statistic", "The joint statistic fits all three patterns together. A monopole or a dipole over 4 is an error that the model has missed.");
-  table.show([["", ([label]) => label, "prose"], ...sides.filter(([, one]) => one).map(([name, one]) => [name, ([, of]) => number(of(one))])], rows);
+  return el("div", { id: "summary", className: "summary" }, ...sentences.filter(Boolean).map((sentence) => el("p", {}, sentence)));
+}
+
+function figuresTable() {
+  const [[, names], ...rows] = pictures.figures;
+  const caption =
+    (summary.sampler ? "Ranges are the 5, 50 and 95 % points. " : "") +
+    "The S/N is the optimal statistic's, for Hellings-Downs (HD). The joint statistic fits HD, a monopole and a dipole together: either of those over 4 is an error that the model has missed." +
+    (summary.bayes_factor ? " A Bayes factor is of HD over no correlation, under that column's errors." : "");
+  const table = tableCard("statistics", names.length > 1 ? "Both analyses" : "The figures", caption);
+  table.show([["", ([label]) => typeset(label.trim()), "prose"], ...names.map((name, at) => [name, ([, cells]) => typeset(cells[at])])], rows);
+  return table.card;
+}
+
+function pulsarsTable() {
+  const checked = new Map(rowsOf("pulsars").map((row) => [row.pulsar, row]));
+  const parts = statistics.filter(([, one]) => one).map(([name, one]) => [`Part of the S/N: ${name.toLowerCase()}`, ({ at }) => signed(one.snr_parts[at])]);
+  const ofCheck = [["Dropout factor", "dropout_factor"], ["S/N without it", "snr_without"], ["Standard S/N without it", "undefended_snr_without"]];
+  const red = ({ finding, log10_A, gamma }) => (finding === "limit" ? [`< ${signed(log10_A.q95)}`, null] : [signed(log10_A.q50), signed(gamma.q50)]);
+  const columns = [
+    ["Pulsar", ({ pulsar }) => pulsar, "words"],
+    ...parts,
+    ...(checked.size > 0 ? ofCheck.filter((_, at) => isDefended || at !== 1) : []).map(([name, key]) => [name, ({ pulsar }) => signed(checked.get(pulsar)?.[key])]),
+    ...(summary.findings ? [`Red noise: ${LOG_A}`, "Its γ"] : []).map((name, which) => [name, ({ at }) => red(redNoise(at))[which]]),
+  ];
+  const part = ({ at }) => statistics.findLast(([, one]) => one)?.[1].snr_parts[at] ?? 0;
+  const rows = summary.pulsars.map((pulsar, at) => ({ pulsar, at })).sort((a, b) => part(b) - part(a));
+  const table = tableCard("pulsars", "Each pulsar's share of the evidence", "A pulsar's part is half that of each of its pairs, so the parts add up to the S/N. Red noise is its median, or its 95 % limit.");
+  table.show(columns, rows);
   return table.card;
 }
 
 function parametersTable() {
-  const fixed = (key, digits) => ([, one]) => (one[key] == null ? null : minus(one[key].toFixed(digits)));
-  const prior = ([name]) => minus(`${summary.priors[name].low} to ${summary.priors[name].high}${summary.priors[name].linear ? ", linear" : ""}`);
-  const columns = [["Parameter", ([name]) => name, "words"], ["Prior", prior], ["5 %", fixed("q05", 2)], ["50 %", fixed("q50", 2)], ["95 %", fixed("q95", 2)]];
+  const fixed = (key, digits) => ([, one]) => signed(one[key], digits);
+  const prior = ([name]) => {
+    const { low, high, linear } = summary.priors[name];
+    return minus(`${+low.toFixed(3)} to ${+high.toFixed(3)}${linear ? ", linear" : ""}`);
+  };
+  const size = ([name, { q50 }]) =>
+    name === "ephemeris_log10_scale" ? `${number(200 * 10 ** q50)} km` : /^(gw|clock|ephemeris)_log10_rho_\d+$/.test(name) ? `${number(1e9 * 10 ** q50)} ns` : null;
+  const results = [["5 %", fixed("q05", 2)], ["50 %", fixed("q50", 2)], ["95 %", fixed("q95", 2)], ["The median as a size", size]];
+  const mixing = [["Effective draws", fixed("ess", 0)], ["In the tails", fixed("ess_tail", 0)], ["R̂", fixed("r_hat", 3)]];
   const table = tableCard("parameters", "Every parameter", "R̂ and the effective sizes are rank-normalised.");
-  table.show([...columns, ["Effective draws", fixed("ess", 0)], ["In the tails", fixed("ess_tail", 0)], ["R̂", fixed("r_hat", 3)]], Object.entries(summary.parameters), "Every parameter is held fixed.");
+  table.show([["Parameter", ([name]) => name, "words"], ["Prior", prior], ...(summary.converged ? results : []), ...mixing], Object.entries(summary.parameters), "Every parameter is held fixed.");
   return table.card;
+}
+
+function commandLine() {
+  if (!summary.command) return null;
+  return el("p", { className: "muted" }, "To repeat the run: ", el("code", { id: "command" }, summary.command));
 }
 
 (() => {
   const data = summary.inputs.filter(({ role }) => role === "events" || role === "statistics");
   const title = `The background in ${titleOf(data.map(({ path }) => path))}`;
-  document.title = document.getElementById("title").textContent = title;
+  document.getElementById("title").textContent = title;
+  document.title = summary.trusted ? title : `Not to be trusted: ${title}`;
   const section = (heading, ...cards) => (cards.some(Boolean) ? [el("h2", {}, heading), ...cards] : []);
-  const pair = (...cards) => el("div", { className: "pair" }, ...cards);
+  const pair = (...cards) => (cards.filter(Boolean).length > 1 ? el("div", { className: "pair" }, ...cards) : cards.find(Boolean));
   const { draws } = main;
   const sizes = (part, name) => draws && violinFigure(part, `The ${name}'s spectrum`, "The error's size at each frequency. One that reaches the bottom is only a limit.");
+  const aboutRho = "ρ is the deviation of each sine's and cosine's coefficient.";
   const background = () =>
     summary.settings.spectrum === "free"
-      ? violinFigure("gw", "The free spectrum", "ρ is the deviation of each sine's and cosine's coefficient. A violin that reaches the bottom is only a limit.")
-      : pair(amplitudeFigure(), violinFigure("gw", "The power law's spectrum", "ρ is the deviation of each sine's and cosine's coefficient. --spectrum free fits each frequency apart."));
-  const { prior, ...settings } = summary.settings;
-  const parts = [
-    el("div", { id: "summary", className: "summary" }, ...posteriorSentences().map((sentence) => el("p", {}, sentence))),
-    notes(summary.warnings),
+      ? violinFigure("gw", "The free spectrum", `${aboutRho} A violin that reaches the bottom is only a limit.`)
+      : pair(amplitudeFigure(), violinFigure("gw", "The spectrum that the draws imply", `${aboutRho} --spectrum free fits each frequency apart.`));
+  const results = () => [
+    figuresTable(),
+    ...section("How wrong may the clock and the planets be?", ...ladderCards()),
     ...section("The background", draws && background()),
-    ...section("Is it correlated?", pair(pairsFigure(), snrFigure()), statisticsTable()),
+    ...section("Is it correlated?", main.bins && pair(pairsFigure(), snrFigure())),
+    ...section("Checks of the standard analysis", pair(correlationsFigure(), multipolesFigure()), nullsFigure()),
+    ...section("Year by year", pair(...slicesCards())),
     ...section("The clock and the ephemeris", errorsFigure(), sizes("clock", "clock"), sizes("ephemeris", "ephemeris")),
-    ...section("Each pulsar's red noise", draws && redNoiseFigure()),
+    ...section("The pulsars", pulsarsTable(), pair(...pulsarChecks()), draws && redNoiseFigure()),
+  ];
+  const parts = [
+    verdictCard(),
+    notes(summary.warnings.toReversed()),
+    aboutTheRun(),
+    ...(summary.converged === false ? [] : results()),
     ...section("The sampler", draws && tracesFigure(), draws && parametersTable()),
-    settingsLine({ ...settings, prior: prior.join(" --prior ") }),
+    commandLine(),
   ];
   document.querySelector("main").append(...parts.filter(Boolean));
   redraw();
