@@ -5,12 +5,13 @@
 use std::cell::Cell;
 
 use faer::Mat;
+use pulp::bytemuck::cast_slice_mut;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::dispatch;
 use super::lanes::{TILE, factorise, invert, offset, solve, subtract_product};
 
-/// Pivots whose product is taken before its logarithm: few enough not to underflow.
+/// Pivots whose product is taken before its power of two is set aside: few enough not to underflow.
 const FACTORS: usize = 8;
 
 thread_local! {
@@ -177,7 +178,7 @@ fn load<S: Simd>(simd: S, from: &[f64], filler: f64) -> S::f64s {
         return *whole;
     }
     let mut lanes = [simd.splat_f64s(filler)];
-    pulp::bytemuck::cast_slice_mut(&mut lanes)[..from.len()].copy_from_slice(from);
+    cast_slice_mut(&mut lanes)[..from.len()].copy_from_slice(from);
     lanes[0]
 }
 
@@ -290,17 +291,28 @@ impl WithSimd for Pass<'_> {
 #[inline(always)]
 fn marginal<S: Simd>(simd: S, lower: &[S::f64s], added: &[S::f64s], solved: &[S::f64s]) -> S::f64s {
     let (mut twice, mut product) = (simd.splat_f64s(0.0), [simd.splat_f64s(1.0)]);
+    let mut exponents = [simd.splat_f64s(0.0)];
     for j in 0..added.len() {
         let pivot = lower[offset(j) + j];
         twice = simd.mul_add_e_f64s(solved[j], solved[j], twice);
         product[0] = simd.mul_f64s(product[0], simd.mul_f64s(simd.mul_f64s(pivot, pivot), added[j]));
-        if (j + 1) % FACTORS == 0 || j + 1 == added.len() {
-            for lane in pulp::bytemuck::cast_slice_mut::<_, f64>(&mut product) {
-                *lane = lane.ln();
+        if (j + 1) % FACTORS == 0 {
+            let lanes = cast_slice_mut::<_, f64>(&mut product)
+                .iter_mut()
+                .zip(cast_slice_mut::<_, f64>(&mut exponents));
+            for (lane, exponent) in lanes {
+                // NaN, and a product that has underflowed, stay as they are.
+                let power = if lane.is_normal() { (lane.to_bits() >> 52) as i32 - 1023 } else { 0 };
+                (*lane, *exponent) =
+                    (*lane * f64::from_bits(((1023 - power) as u64) << 52), *exponent + f64::from(power));
             }
-            twice = simd.add_f64s(twice, std::mem::replace(&mut product[0], simd.splat_f64s(1.0)));
         }
     }
+    cast_slice_mut::<_, f64>(&mut product).iter_mut().for_each(|lane| *lane = lane.ln());
+    twice = simd.add_f64s(
+        twice,
+        simd.mul_add_e_f64s(exponents[0], simd.splat_f64s(std::f64::consts::LN_2), product[0]),
+    );
     simd.mul_f64s(twice, simd.splat_f64s(0.5))
 }
 

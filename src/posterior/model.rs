@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef};
 
@@ -32,6 +32,8 @@ pub(super) struct Data {
     pub(super) frequencies: Frequencies,
     /// How many of those the background is on.
     pub(super) background_pairs: usize,
+    /// Where scouts start in a model with no errors, once that is known.
+    pub(super) starts: OnceLock<Vec<Vec<(usize, f64)>>>,
 }
 
 /// A place in a model's space.
@@ -86,6 +88,7 @@ impl Model {
             templates_s: templates_s(statistics.start_mjd, statistics.span_s, components).into(),
             frequencies: Frequencies::new(statistics.frequencies_hz(), statistics.span_s),
             background_pairs,
+            starts: OnceLock::new(),
         };
         Self::of(statistics, Arc::new(data), options)
     }

@@ -36,6 +36,7 @@ pub(crate) struct Visibility {
     pub(crate) background: Finding,
     /// For a free spectrum, at each frequency.
     pub(crate) frequencies: Vec<Finding>,
+    /// For each pulsar, where that was asked for.
     pub(crate) red_noise: Vec<Finding>,
 }
 
@@ -58,51 +59,59 @@ fn summed(each: &[Mat<f64>]) -> Mat<f64> {
     each[1..].iter().fold(each[0].clone(), |sum, one| sum + one)
 }
 
+/// The mean `sensitivities` over some of `draws`, beside the other process whose D⁻¹ is `given` at a point.
+fn mean_sensitivities(
+    model: &Model,
+    draws: &Draws,
+    pairs: usize,
+    given: impl Fn(&Point) -> Mat<f64> + Sync,
+) -> Result<Vec<Mat<f64>>> {
+    let (points, mut means) = (draws.points(POINTS[0]), vec![Mat::zeros(pairs, pairs); model.pulsars()]);
+    for some in points.chunks(4) {
+        let each = some
+            .par_iter()
+            .map(|point| Some(sensitivities(&model.pulsars_at(point).absorb(&given(point))?, pairs)));
+        for own in each.collect::<Option<Vec<_>>>().ok_or_else(too_extreme)? {
+            means.iter_mut().zip(own).for_each(|(mean, one)| *mean += one / points.len() as f64);
+        }
+    }
+    Ok(means)
+}
+
 impl Visibility {
-    pub(crate) fn new(model: &Model, draws: &Draws) -> Result<Self> {
-        let (some, all, pairs) =
-            (draws.points(POINTS[0]), draws.points(POINTS[2]), model.statistics.components());
-        // Beside the other process alone, and on average.
-        let beside = |pairs: usize, of: &(dyn Fn(&Point) -> Mat<f64> + Sync)| -> Result<Vec<Mat<f64>>> {
-            let mut sums = vec![Mat::zeros(pairs, pairs); model.pulsars()];
-            for point in &some {
-                let absorbed = model.pulsars_at(point).absorb(&of(point)).ok_or_else(too_extreme)?;
-                sums.iter_mut()
-                    .zip(sensitivities(&absorbed, pairs))
-                    .for_each(|(sum, one)| *sum += one / some.len() as f64);
-            }
-            Ok(sums)
-        };
-        let faintest = Mat::full(model.pulsars(), pairs, 1e-30);
-        let (to_background, to_red) = rayon::join(
-            || {
-                beside(model.frequencies(), &|point| {
-                    precision(model.red_s2(&point.values).as_ref(), &[], 0.0)
-                })
-            },
-            || beside(pairs, &|point| precision(faintest.as_ref(), &point.background_s2, 1.0)),
-        );
-        let (to_background, to_red) = (summed(&to_background?), to_red?);
-        let judge = |places: &[usize], snr: &dyn Fn(&[f64]) -> Result<f64>| finding(model, &all, places, snr);
-        let of_red_noise = |(places, sensitivity): (&[usize; 2], &Mat<f64>)| {
-            judge(places, &|law| {
-                Ok(snr(sensitivity, &Vec::from_iter(model.data.frequencies.power_law_s2([law[0], law[1]]))))
-            })
-        };
-        let red_noise = model.red.par_iter().zip(&to_red).map(of_red_noise).collect::<Result<_>>()?;
-        let places: Vec<_> = model.places(Origin::Background).collect();
+    pub(crate) fn new(model: &Model, draws: &Draws, with_red_noise: bool) -> Result<Self> {
+        let (points, places) = (draws.points(POINTS[2]), Vec::from_iter(model.places(Origin::Background)));
+        let red_noise = if with_red_noise { of_red_noise(model, draws)? } else { Vec::new() };
+        let red_alone = |point: &Point| precision(model.red_s2(&point.values).as_ref(), &[], 0.0);
+        let sensitivity = summed(&mean_sensitivities(model, draws, model.frequencies(), red_alone)?);
         if model.options.spectrum != SpectralShape::Free {
-            let background =
-                judge(&places, &|values| Ok(snr(&to_background, &model.background_s2(values)?)))?;
+            let background = finding(model, &points, &places, &|values| {
+                Ok(snr(&sensitivity, &model.background_s2(values)?))
+            })?;
             return Ok(Self { background, frequencies: Vec::new(), red_noise });
         }
         let of_frequency = |(pair, place): (usize, &usize)| {
-            judge(&[*place], &|rho| Ok(100f64.powf(rho[0]) * to_background[(pair, pair)].sqrt()))
+            finding(model, &points, &[*place], &|rho| {
+                Ok(100f64.powf(rho[0]) * sensitivity[(pair, pair)].sqrt())
+            })
         };
         let frequencies = places.iter().enumerate().map(of_frequency).collect::<Result<Vec<_>>>()?;
         let background = [Finding::Found, Finding::Assumed].into_iter().find(|one| frequencies.contains(one));
         Ok(Self { background: background.unwrap_or_default(), frequencies, red_noise })
     }
+}
+
+fn of_red_noise(model: &Model, draws: &Draws) -> Result<Vec<Finding>> {
+    let (points, pairs) = (draws.points(POINTS[2] / 2), model.statistics.components());
+    let faintest = Mat::full(model.pulsars(), pairs, 1e-30);
+    let each = mean_sensitivities(model, draws, pairs, |point| {
+        precision(faintest.as_ref(), &point.background_s2, 1.0)
+    })?;
+    let judge = |(places, sensitivity): (&[usize; 2], &Mat<f64>)| {
+        let spectrum_s2 = |law: &[f64]| Vec::from_iter(model.data.frequencies.power_law_s2([law[0], law[1]]));
+        finding(model, &points, places, &|law| Ok(snr(sensitivity, &spectrum_s2(law))))
+    };
+    model.red.par_iter().zip(&each).map(judge).collect()
 }
 
 /// `snr` is given the values at `places`. Priors that are flat in an amplitude are reweighted to flat in its logarithm.

@@ -13,17 +13,18 @@ pub(super) const SCOUTS: usize = 8;
 /// The sweeps of the chain that first estimates the errors, so that the grid does not take them for a background.
 const PILOT_SWEEPS: usize = 6;
 
+/// The draws that each scout makes before their lying apart is believed.
+const MAPPED: usize = 200;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
     /// Red noise comes to suit each scout's background, which is held.
     Settling,
     /// Each goes to its nearest mode.
     Approaching,
-    /// They show whether that is one and the same.
+    /// They show whether that is one and the same. This is repeated while they lie apart, until each has mapped its own.
     Comparing,
-    /// Where it may not be, each maps its own.
-    Mapping,
-    /// Where it is not, they jump between them.
+    /// They jump between those.
     Jumping,
     /// The chains alone shape the proposals.
     Shaping,
@@ -32,6 +33,8 @@ enum Stage {
 pub(super) struct WarmUp {
     stage: Stage,
     chains: usize,
+    /// Each scout's draws since they were first compared.
+    mapped: Vec<Vec<Draw>>,
     pub(super) tuning: Tuning,
 }
 
@@ -48,26 +51,33 @@ impl WarmUp {
             for _ in (0..PILOT_SWEEPS).filter(|_| model.options.is_defended()) {
                 errors = Some(model.shared.errors_seen(&scouts[0].sweep(&tuning, true)?.errors));
             }
-            let starts = grid::starts(model, errors.as_ref())?;
+            // With no errors, the grid is the same for every model of these data.
+            let search = || grid::starts(model, errors.as_ref());
+            let starts = if errors.is_some() {
+                search()
+            } else {
+                model.data.starts.get().cloned().map_or_else(search, Ok)
+            }?;
+            if errors.is_none() {
+                model.data.starts.get_or_init(|| starts.clone());
+            }
             scouts
                 .iter_mut()
                 .zip(starts.iter().cycle())
                 .try_for_each(|(scout, start)| scout.start_at(start))?;
         }
-        Ok((
-            Self { stage: Stage::Settling, chains: goal.chains, tuning: tuning.holding_background() },
-            scouts,
-        ))
+        let (chains, mapped, tuning) = (goal.chains, vec![Vec::new(); count], tuning.holding_background());
+        Ok((Self { stage: Stage::Settling, chains, mapped, tuning }, scouts))
     }
 
     /// How long the present stage lasts.
     pub(super) fn sweeps(&self) -> usize {
         match self.stage {
-            Stage::Settling => 10,
-            Stage::Approaching => 20,
-            Stage::Comparing => 40,
-            Stage::Mapping => 200,
-            Stage::Jumping | Stage::Shaping => 100,
+            Stage::Settling => 8,
+            Stage::Approaching => 16,
+            Stage::Comparing => 30,
+            Stage::Jumping => 100,
+            Stage::Shaping => 60,
         }
     }
 
@@ -78,25 +88,36 @@ impl WarmUp {
     /// Ends a stage, in which each of `chains` made its `draws`. Gives whether it was the last.
     pub(super) fn next(&mut self, model: &Model, chains: &mut Vec<Chain>, draws: &[Vec<Draw>]) -> bool {
         let (ended, mut basins) = (self.stage, self.tuning.take_basins());
-        // The first draws are mostly the way in from the starts.
-        let skipped = if ended == Stage::Settling { draws[0].len() } else { draws[0].len() / 4 };
-        let draws: Vec<_> = draws.iter().map(|draws| &draws[skipped..]).collect();
+        // The first draws are mostly the way in from elsewhere.
+        let later =
+            |share: usize| draws.iter().map(|draws| &draws[draws.len() * share / 4..]).collect::<Vec<_>>();
+        let draws = match ended {
+            Stage::Settling => later(4),
+            Stage::Approaching | Stage::Jumping => later(2),
+            Stage::Shaping => later(0),
+            Stage::Comparing => {
+                self.mapped.iter_mut().zip(draws).for_each(|(all, more)| all.extend_from_slice(more));
+                self.mapped.iter().map(|all| &all[all.len() / 8..]).collect()
+            }
+        };
         self.stage = match ended {
             Stage::Settling => Stage::Approaching,
             Stage::Approaching => Stage::Comparing,
-            Stage::Comparing if lie_apart(model, &draws) => Stage::Mapping,
-            Stage::Mapping if lie_apart(model, &draws) => {
+            Stage::Comparing if !lie_apart(model, &draws) => Stage::Shaping,
+            Stage::Comparing if draws[0].len() < MAPPED => Stage::Comparing,
+            Stage::Comparing => {
                 basins = draws.iter().take(2 * SCOUTS).map(|draws| Basin::new(model, draws)).collect();
                 Stage::Jumping
             }
-            _ => Stage::Shaping,
+            Stage::Jumping | Stage::Shaping => Stage::Shaping,
         };
         let visited: Vec<_> = draws.iter().copied().flatten().map(|draw| &draw.point).collect();
         self.tuning = Tuning::new(model, chains, &visited, basins);
-        if self.stage == Stage::Shaping {
+        if ended == Stage::Shaping {
+            self.tuning.judge_reflections(chains);
+        } else if self.stage == Stage::Shaping {
             self.thin_out(model, chains);
-        } else {
-            self.tuning.forgo_reflections();
+            chains.iter_mut().for_each(Chain::forget_reflections);
         }
         ended == Stage::Shaping
     }

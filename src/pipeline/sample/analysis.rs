@@ -75,7 +75,7 @@ impl Analysis {
         let draws = draw(&model, sampling.goal(0, Purpose::Posterior), "Sampling", pace.until(sampled))?;
         let errors = FittedErrors::of_draws(&model, &draws);
         let evidence = survey(&model, &draws, pace.until(read))?;
-        let mut fit = Fit::new(model, draws, evidence)?;
+        let mut fit = Fit::new(model, draws, evidence, true)?;
 
         let options = fit.model.options.clone();
         let wanted = (options.is_defended() || options.is_correlated()) && !pace.is_interrupted();
@@ -122,8 +122,8 @@ impl Analysis {
 }
 
 impl Fit {
-    fn new(model: Model, draws: Draws, evidence: Evidence) -> Result<Self> {
-        let visibility = draws.converged.then(|| Visibility::new(&model, &draws)).transpose()?;
+    fn new(model: Model, draws: Draws, evidence: Evidence, is_main: bool) -> Result<Self> {
+        let visibility = draws.converged.then(|| Visibility::new(&model, &draws, is_main)).transpose()?;
         Ok(Self { model, found: Found::Draws(draws), evidence, bayes_factor: None, visibility })
     }
 
@@ -145,7 +145,10 @@ impl Fit {
         let evidence = survey(&model, &apart, pace.until(sampling.time_limit))?;
         let compared =
             sampling.bayes_factor.then(|| compare([(&model, &draws), (&uncorrelated, &apart)], pace));
-        Ok(Self { bayes_factor: compared.transpose()?.flatten(), ..Self::new(model, draws, evidence)? })
+        Ok(Self {
+            bayes_factor: compared.transpose()?.flatten(),
+            ..Self::new(model, draws, evidence, false)?
+        })
     }
 
     fn at(model: Model, point: Point) -> Result<Self> {

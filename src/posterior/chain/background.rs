@@ -17,7 +17,7 @@ use crate::posterior::model::precision;
 use crate::posterior::{Model, Origin, accepts, slice};
 
 /// How often a line is searched across the whole prior.
-const WHOLE_PRIOR: f64 = 0.1;
+const WHOLE_PRIOR: f64 = 0.05;
 
 /// How far from its usual place a line's parabola is fitted, in its usual deviations.
 const REACH: f64 = 1.2;
@@ -149,8 +149,8 @@ impl Conditional<'_> {
         if !(curvature > 0.0 && mean.is_finite()) {
             return Ok(None);
         }
-        // This much leaves successive draws uncorrelated, if all else is drawn anew between them.
-        let strength = (curvature * line.deviation.powi(2) - 1.0).clamp(0.0, 0.95);
+        // Without its first factor this leaves successive draws uncorrelated, if all else is drawn anew between them.
+        let strength = (1.25 * curvature * line.deviation.powi(2) - 1.0).clamp(0.0, 0.95);
         let now = from.values[line.place] - mean;
         let next = -strength * now
             + ((1.0 - strength * strength) / curvature).sqrt() * rng.sample::<f64, _>(StandardNormal);

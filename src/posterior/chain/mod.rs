@@ -128,6 +128,10 @@ impl<'a> Chain<'a> {
         Ok(())
     }
 
+    pub(super) fn forget_reflections(&mut self) {
+        self.reflections.fill([0; 2]);
+    }
+
     pub(super) fn point(&self) -> &Point {
         &self.point
     }

@@ -10,16 +10,20 @@ use crate::posterior::prior::Prior;
 const CELLS: [usize; 2] = [36, 14];
 
 /// The share of far proposals that come from anywhere in the priors.
-const ANYWHERE: f64 = 0.25;
+const ANYWHERE: f64 = 0.12;
 
 /// The share of near proposals that owe nothing to warm-up, which may have seen other modes.
 const UNTAUGHT: f64 = 0.15;
+
+/// A posterior is narrow beside the cells if the fullest has this share of it.
+const NARROW: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Reach {
     /// Whatever the present value.
     Anywhere,
-    Near,
+    /// Mostly near the present value if the posterior is narrow or unknown, and else mostly anywhere.
+    Suited,
 }
 
 /// What warm-up learnt of one pulsar's red noise.
@@ -31,19 +35,21 @@ pub(super) struct Proposals {
     /// The chance of each cell, and the running sum of those.
     chances: Vec<f64>,
     sums: Vec<f64>,
+    near_chance: f64,
 }
 
 impl Proposals {
     pub(super) fn new(priors: [Prior; 2], visited: Vec<[f64; 2]>) -> Self {
         let cells = [0, 1].map(|axis| if priors[axis].is_fixed() { 1 } else { CELLS[axis] });
-        let mut this = Self { priors, cells, visited, chances: Vec::new(), sums: Vec::new() };
+        let mut this =
+            Self { priors, cells, visited, chances: Vec::new(), sums: Vec::new(), near_chance: 0.9 };
         let mut counts = vec![f64::MIN_POSITIVE; cells[0] * cells[1]];
         for &law in &this.visited {
             let (row, column) = (this.cell(law) / cells[1], this.cell(law) % cells[1]);
             for near in row.saturating_sub(1)..cells[0].min(row + 2) {
                 for beside in column.saturating_sub(1)..cells[1].min(column + 2) {
                     counts[near * cells[1] + beside] +=
-                        0.3f64.powi(i32::from(near != row) + i32::from(beside != column));
+                        0.5f64.powi(i32::from(near != row) + i32::from(beside != column));
                 }
             }
         }
@@ -52,6 +58,9 @@ impl Proposals {
         this.chances = counts.iter().map(|count| even + (1.0 - ANYWHERE) * (count / total)).collect();
         for chance in &this.chances {
             this.sums.push(this.sums.last().unwrap_or(&0.0) + chance);
+        }
+        if !this.visited.is_empty() && this.chances.iter().all(|chance| *chance < NARROW) {
+            this.near_chance = 0.2;
         }
         this
     }
@@ -75,8 +84,8 @@ impl Proposals {
     ) -> f64 {
         let now = places.map(|place| values[place]);
         let (law, ratio) = match reach {
-            Reach::Anywhere => self.anywhere(rng, now),
-            Reach::Near => (self.near(rng, now), 0.0),
+            Reach::Suited if rng.random_bool(self.near_chance) => (self.near(rng, now), 0.0),
+            _ => self.anywhere(rng, now),
         };
         if !(0..2).all(|axis| self.priors[axis].holds(law[axis])) {
             return f64::NEG_INFINITY;

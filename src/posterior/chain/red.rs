@@ -7,7 +7,7 @@ use super::{Chain, Tuning, background_seen, values_about};
 use crate::posterior::accepts;
 use crate::posterior::model::precision;
 
-const STEPS: [Reach; 2] = [Reach::Anywhere, Reach::Near];
+const STEPS: [Reach; 2] = [Reach::Anywhere, Reach::Suited];
 
 impl Chain<'_> {
     /// `data` is z less the errors, and `values` are the pulsars' present ln L.

@@ -78,16 +78,9 @@ pub(crate) struct Tuning {
 }
 
 impl Tuning {
-    /// From the points that `chains` have `visited`, which may be none. Reflections are tried, if they have not been;
-    /// and are kept where they were mostly taken.
+    /// From the points that `chains` have `visited`, which may be none.
     pub(crate) fn new(model: &Model, chains: &[Chain], visited: &[&Point], basins: Vec<Basin>) -> Self {
-        let mut lines = lines(model, visited);
-        for line in lines.iter_mut().filter(|line| line.deviation.is_finite()) {
-            let counts = chains.iter().map(|chain| chain.reflections[line.place]);
-            let [tried, taken] = counts.fold([0, 0], |sum, one| [sum[0] + one[0], sum[1] + one[1]]);
-            line.reflection_chance =
-                if tried == 0 { 0.5 } else { f64::from(taken as f64 >= LEAST_TAKEN * tried as f64) };
-        }
+        let lines = lines(model, visited);
         let red = model.red.iter().map(|places| {
             let laws = visited.iter().map(|point| places.map(|place| point.values[place]));
             Proposals::new(places.map(|place| model.parameters.all[place].prior), laws.collect())
@@ -107,8 +100,14 @@ impl Tuning {
         Self { lines: Vec::new(), ..self }
     }
 
-    pub(crate) fn forgo_reflections(&mut self) {
-        self.lines.iter_mut().for_each(|line| line.reflection_chance = 0.0);
+    /// Keeps reflections on the lines where `chains` have mostly taken them, and ends them on the others.
+    pub(crate) fn judge_reflections(&mut self, chains: &[Chain]) {
+        for line in &mut self.lines {
+            let counts = chains.iter().map(|chain| chain.reflections[line.place]);
+            let [tried, taken] = counts.fold([0, 0], |sum, one| [sum[0] + one[0], sum[1] + one[1]]);
+            line.reflection_chance =
+                f64::from(line.reflection_chance > 0.0 && taken as f64 > LEAST_TAKEN * tried as f64);
+        }
     }
 
     pub(crate) fn has_basins(&self) -> bool {
@@ -169,7 +168,13 @@ fn lines(model: &Model, visited: &[&Point]) -> Vec<Line> {
         };
         let deviation =
             Some(covariance(&left, &left).sqrt()).filter(|size| *size > 0.0).unwrap_or(f64::INFINITY);
-        Line { place, shear: shear(place), centre: (mean(&left), slopes), deviation, reflection_chance: 0.0 }
+        Line {
+            place,
+            shear: shear(place),
+            centre: (mean(&left), slopes),
+            deviation,
+            reflection_chance: if deviation.is_finite() { 0.6 } else { 0.0 },
+        }
     };
     free.iter().map(line).collect()
 }

@@ -22,7 +22,7 @@ use crate::Result;
 
 /// The shares of the points at which more than the S/N is found: the joint statistic; the pairs, and the S/N with one
 /// error alone; and the null distribution. They vary less from point to point, and cost more.
-const RARER: [usize; 3] = [3, 10, 40];
+const RARER: [usize; 3] = [4, 10, 40];
 
 /// The optimal statistic at one point.
 #[derive(Clone, Debug)]
