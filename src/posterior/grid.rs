@@ -120,14 +120,18 @@ impl Grid<'_> {
     }
 }
 
-/// A start for each scout: the places of the background's and the red noise's parameters, with their values.
+/// For each scout, the places of the background's and the red noise's parameters, with their values.
+pub(super) type Starts = Vec<Vec<(usize, f64)>>;
+
+/// Each `seed` tries other backgrounds.
 ///
 /// A mode is a part of the spectrum that all pulsars have, taken as the background. So for each range of slopes a scout
 /// starts at the loudest background that fits nearly as well as any, and one more starts with none. How the slopes
 /// compare does not count, since correlations can favour by far a mode that the grid does not.
-pub(super) fn starts(model: &Model, seen: Option<&Mat<f64>>) -> Result<Vec<Vec<(usize, f64)>>> {
+pub(super) fn starts(model: &Model, seen: Option<&Mat<f64>>, seed: u64) -> Result<Starts> {
+    let first = (seed % 65_521) as usize * SCOUTS * SEARCH.1;
     let backgrounds = (0..(SCOUTS - 1) * SEARCH.1).map(|number| {
-        let values = background(model, number);
+        let values = background(model, first + number);
         model.background_s2(&values).map(|phi_s2| (values, phi_s2))
     });
     let mut backgrounds = backgrounds.collect::<Result<Vec<_>>>()?;

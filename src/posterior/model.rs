@@ -8,6 +8,7 @@ use faer::{Mat, MatRef};
 
 use super::batch::Absorbed;
 use super::component::{Component, Origin};
+use super::grid::Starts;
 use super::parameters::Parameters;
 use super::planets::templates_s;
 use super::pulsars::{Alternative, Pulsars};
@@ -32,8 +33,8 @@ pub(super) struct Data {
     pub(super) frequencies: Frequencies,
     /// How many of those the background is on.
     pub(super) background_pairs: usize,
-    /// Where scouts start in a model with no errors, once that is known.
-    pub(super) starts: OnceLock<Vec<Vec<(usize, f64)>>>,
+    /// Where scouts start in a model with no errors, under the first seed that asked.
+    pub(super) starts: OnceLock<(u64, Starts)>,
 }
 
 /// A place in a model's space.

@@ -52,14 +52,13 @@ impl WarmUp {
                 errors = Some(model.shared.errors_seen(&scouts[0].sweep(&tuning, true)?.errors));
             }
             // With no errors, the grid is the same for every model of these data.
-            let search = || grid::starts(model, errors.as_ref());
-            let starts = if errors.is_some() {
-                search()
-            } else {
-                model.data.starts.get().cloned().map_or_else(search, Ok)
-            }?;
+            let known = model.data.starts.get().filter(|(seed, _)| errors.is_none() && *seed == goal.seed);
+            let starts = known.map_or_else(
+                || grid::starts(model, errors.as_ref(), goal.seed),
+                |(_, starts)| Ok(starts.clone()),
+            )?;
             if errors.is_none() {
-                model.data.starts.get_or_init(|| starts.clone());
+                model.data.starts.get_or_init(|| (goal.seed, starts.clone()));
             }
             scouts
                 .iter_mut()

@@ -95,7 +95,7 @@ def test_draws_and_bayes_factor_are_what_quadrature_gives(pulsars, options, free
     model = ptamodes.Model(pulsars, prior=prior, **SMALL, **options)
     posterior, (axes, masses) = (
         ptamodes.sample(model, ess=600, chains=2, bayes_factor=True),
-        on_grid(model, 16),
+        on_grid(model, 24),
     )
     assert posterior.converged
     weights = np.exp(masses - logsumexp(masses))
@@ -114,7 +114,7 @@ def test_draws_and_bayes_factor_are_what_quadrature_gives(pulsars, options, free
     apart = ptamodes.Model(pulsars, prior=prior, correlation="uncorrelated", **SMALL, **options)
     factor, expected = (
         posterior.summary["bayes_factor"],
-        np.exp(logsumexp(masses) - logsumexp(on_grid(apart, 16)[1])),
+        np.exp(logsumexp(masses) - logsumexp(on_grid(apart, 24)[1])),
     )
     assert abs(factor["value"] - expected) < 4 * factor["error"] < 0.2 * expected
 

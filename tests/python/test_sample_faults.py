@@ -188,7 +188,7 @@ def test_a_bad_point_is_refused_with_its_key_and_line(statistics, tmp_path):
         ({"spectrum": "free", "gamma": 4}, "a free spectrum has no γ"),
         ({"frequencies": 4}, "but the statistics hold 3"),
         ({"lmax": 1}, "--lmax is 1"),
-        ({"clock": "planets"}, "choose free, wide, none"),
+        ({"clock": "planets"}, "choose free, wide or none"),
         ({"prior": {"gw_log10_a": (-16, -14)}}, "no such parameter"),
         ({"prior": {"gw_gamma": (5, 2)}}, "rising range"),
         ({"prior": {"gw_log10_A": (1e-16, 1e-14)}}, "keep it from -25 to -10"),

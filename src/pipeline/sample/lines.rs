@@ -29,6 +29,10 @@ impl Summary {
         if self.converged != Some(false) {
             self.figure_lines().into_iter().for_each(|(label, text)| line(&label, text));
             if self.trusted {
+                self.error_sizes
+                    .found
+                    .iter()
+                    .for_each(|found| line("Errors found", format!("The data hold {found}.")));
                 line("The defence", self.comparison.clone());
             }
         }

@@ -150,7 +150,7 @@ impl Conditional<'_> {
             return Ok(None);
         }
         // Without its first factor this leaves successive draws uncorrelated, if all else is drawn anew between them.
-        let strength = (1.25 * curvature * line.deviation.powi(2) - 1.0).clamp(0.0, 0.95);
+        let strength = (1.4 * (curvature * line.deviation.powi(2) - 1.0)).clamp(0.0, 0.95);
         let now = from.values[line.place] - mean;
         let next = -strength * now
             + ((1.0 - strength * strength) / curvature).sqrt() * rng.sample::<f64, _>(StandardNormal);

@@ -105,16 +105,19 @@ impl Proposals {
     }
 
     fn near(&self, rng: &mut ChaCha8Rng, now: [f64; 2]) -> [f64; 2] {
-        let jitters = self.priors.map(|prior| prior.width() * rng.sample::<f64, _>(StandardNormal));
+        // Steps of every size, since red noise that its prior cuts off may be pinned to a part in 10⁵.
+        let size = 10f64.powf(-0.7 - 4.0 * rng.random::<f64>().powi(2));
+        let jitters = self.priors.map(|prior| size * prior.width() * rng.sample::<f64, _>(StandardNormal));
         if self.visited.is_empty() || rng.random_bool(UNTAUGHT) {
-            // The amplitude follows γ so as to hold the power at some frequency, from a tenth of a cycle a year to one.
-            let (scale, slope) = (10f64.powf(rng.random_range(-1.7..-0.7)), rng.random_range(-0.5..0.0));
-            let along = if self.priors[0].is_fixed() { 0.0 } else { slope * jitters[1] };
-            return [now[0] + scale * (0.2 * jitters[0] + along), now[1] + scale * jitters[1]];
+            // The amplitude may follow γ so as to hold the power at some frequency, from a tenth of a cycle a year to one.
+            let slope = if self.priors[0].is_fixed() { 0.0 } else { rng.random_range(-0.5..0.0) };
+            let is_along = rng.random_bool(0.5);
+            let amplitude = if is_along { 0.2 * jitters[0] + slope * jitters[1] } else { 0.0 };
+            return [now[0] + amplitude, now[1] + jitters[1]];
         }
         // The difference of two earlier values has the posterior's own shape (ter Braak 2006).
         let [a, b] = [(); 2].map(|()| self.visited[rng.random_range(..self.visited.len())]);
         let scale = [1.0, 1.0, 1.0, 0.3][rng.random_range(..4usize)];
-        [0, 1].map(|axis| now[axis] + scale * (a[axis] - b[axis]) + 0.003 * jitters[axis])
+        [0, 1].map(|axis| now[axis] + scale * (a[axis] - b[axis]) + 0.01 * jitters[axis])
     }
 }

@@ -20,6 +20,7 @@ function aboutTheRun() {
   const sentences = [
     `${counted(summary.pulsars.length, "pulsar")} over ${(summary.span_s / YEAR_S).toFixed(1)} years. ${summary.noise_in_words}`,
     sampler && `There are ${counted(sampler.draws, "draw")} in each of ${sampler.chains} chains.`,
+    summary.trusted && summary.error_sizes.found && `The data hold ${summary.error_sizes.found}.`,
     summary.trusted && typeset(summary.comparison),
   ];
   return el("div", { id: "summary", className: "summary" }, ...sentences.filter(Boolean).map((sentence) => el("p", {}, sentence)));
