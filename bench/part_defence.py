@@ -66,11 +66,17 @@ def analyse(label: str, statistics: ptamodes.Statistics, **options: Any) -> None
         report("  warning", warning)
 
 
-def simulated(
+def known_values() -> dict[str, float]:
+    """NANOGrav's most likely red noise and background."""
+    values: dict[str, float] = json.loads((shared_data() / "noise/optstat_ml_gamma4p33.json").read_text())
+    return values | {"gw_gamma": 13 / 3}
+
+
+def simulated_statistics(
     statistics: ptamodes.Statistics, error: Floats | float, correlated: bool, seed: int
-) -> tuple[float, float]:
-    """The S/N with and without the defence, where only the errors' sizes are unknown."""
-    known = json.loads((shared_data() / "noise/optstat_ml_gamma4p33.json").read_text()) | {"gw_gamma": 13 / 3}
+) -> ptamodes.Statistics:
+    """The same pulsars, with new noise and a new common process at the `known_values`."""
+    known = known_values()
     rng, shape, span_s = np.random.default_rng(seed), statistics.projection.shape, statistics.span_s
     values, vectors = np.linalg.eigh(statistics.information)
     noise = np.einsum("pjk,pk->pj", vectors, np.sqrt(values.clip(0)) * rng.normal(size=shape))
@@ -85,9 +91,15 @@ def simulated(
     signal[:, :28] += power_law(known["gw_log10_A"], 13 / 3, 14, span_s) * (
         root @ rng.normal(size=(len(x), 28))
     )
-    summary = ptamodes.sample(
-        with_signal(statistics, signal, noise), prior=known, chains=2, ess=50, progress=False
-    ).summary
+    return with_signal(statistics, signal, noise)
+
+
+def simulated(
+    statistics: ptamodes.Statistics, error: Floats | float, correlated: bool, seed: int
+) -> tuple[float, float]:
+    """The S/N with and without the defence, where only the errors' sizes are unknown."""
+    data = simulated_statistics(statistics, error, correlated, seed)
+    summary = ptamodes.sample(data, prior=known_values(), chains=2, ess=50, progress=False).summary
     return summary["optimal_statistic"]["snr"], summary["undefended"]["snr"]
 
 

@@ -1,6 +1,8 @@
 """sample on NANOGrav's 67 pulsars, against NumPy, and with ten times the pulsars."""
 
 import json
+import os
+import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +10,9 @@ from pathlib import Path
 import arviz
 import numpy as np
 import ptamodes as package
-from measure import Bench, ptamodes, python, report, shared_data
+from measure import Bench, Cost, ptamodes, python, report, shared_data
 
-NUMPY_SWEEPS, NUMPY_WARM_UP = 1500, 100
+SEEDS, NUMPY_SWEEPS, NUMPY_WARM_UP = 5, 1500, 100
 BACKGROUND = ("gw_log10_A", "gw_gamma")
 
 
@@ -37,28 +39,42 @@ def sweep_seconds(bench: Bench, path: Path, limit_s: float) -> tuple[float, floa
     return 0.7 * limit_s / json.loads((out / "summary.json").read_text())["sampler"]["sweeps"], cost.megabytes
 
 
+def rate(bench: Bench, build: str | None, seed: int) -> tuple[float, Cost]:
+    """Effective draws a second of the whole command, in our build or another."""
+    own, *line = ptamodes("sample", nanograv(), "--seed", seed, "--out", bench.folder / "posterior")
+    shutil.rmtree(line[-1], ignore_errors=True)
+    cost = bench.cost([build or own, *line])
+    return min(one["ess"] for one in background(bench)) / cost.seconds, cost
+
+
+def background(bench: Bench) -> list[dict[str, float]]:
+    found = json.loads((bench.folder / "posterior/summary.json").read_text())["parameters"]
+    return [found[name] for name in BACKGROUND]
+
+
 def run(bench: Bench) -> None:
-    statistics, out = package.Statistics.load(nanograv()), bench.folder / "posterior"
+    statistics, other = package.Statistics.load(nanograv()), os.environ.get("PTAMODES_OTHER")
     np.save(bench.folder / "templates.npy", package.Model(statistics).templates)
-    rates, costs = [], []
-    for seed in range(3):
-        costs.append(bench.cost(ptamodes("sample", nanograv(), "--seed", seed, "--out", out)))
-        found = json.loads((out / "summary.json").read_text())["parameters"]
-        rates.append(min(found[name]["ess"] for name in BACKGROUND) / costs[-1].seconds)
-    seconds, megabytes = np.median([cost.seconds for cost in costs]), max(cost.megabytes for cost in costs)
-    report(
-        "The default model",
-        f"{seconds:.1f} s, {megabytes:.0f} MB: {np.median(rates):.0f} effective draws a second",
-    )
+    builds = [other, None] if other else [None]
+    turns = [[rate(bench, build, seed) for build in builds] for seed in range(SEEDS)]
+    for build, runs in zip(builds, zip(*turns, strict=True), strict=True):
+        speed, seconds = np.median([(speed, cost.seconds) for speed, cost in runs], axis=0)
+        figures = f"{seconds:.1f} s, {max(cost.megabytes for _, cost in runs):.0f} MB"
+        report(
+            "The other build" if build else "The default model",
+            f"{figures}: {speed:.0f} effective draws a second",
+        )
+    if other:
+        report(
+            "  speed over the other's", f"{np.median([ours[0] / theirs[0] for theirs, ours in turns]):.2f}"
+        )
 
     start, saved = time.perf_counter(), bench.folder / "numpy.npy"
     bench.cost(python("numpy_sample.py", nanograv(), bench.folder / "templates.npy", NUMPY_SWEEPS, saved))
     sweep, draws = (time.perf_counter() - start) / NUMPY_SWEEPS, np.load(saved)[NUMPY_WARM_UP:]
-    np.testing.assert_allclose(
-        np.median(draws, axis=0), [found[name]["q50"] for name in BACKGROUND], atol=0.15
-    )
+    np.testing.assert_allclose(np.median(draws, axis=0), [one["q50"] for one in background(bench)], atol=0.15)
     sweeps = len(draws) / min(float(arviz.ess(column)) for column in draws.T)
-    ratio = np.median(rates) * sweep * sweeps
+    ratio = speed * sweep * sweeps
     report("NumPy", f"{sweep:.3f} s a sweep, {sweeps:.0f} to an effective draw: we are {ratio:.0f}× as fast")
 
     tenfold(statistics).save(bench.folder / "tenfold.npz")

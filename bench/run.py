@@ -14,6 +14,7 @@ PARTS = [
     "reduce",
     "likelihood",
     "sample",
+    "check",
     "calibration",
     "noise",
     "noise_releases",

@@ -117,8 +117,10 @@ pub fn assert_equals_batch(scratch: &Scratch, server: &Server, inputs: &[&str], 
     let [ours, theirs] =
         [server.get("/v1/posterior").text, scratch.read("posterior/summary.json")].map(|text| {
             let mut summary: Value = serde_json::from_str(&text).unwrap();
-            // Which files were read, and how many of their events were repeats or withdrawn.
-            (summary["inputs"], summary["counts"]) = (Value::Null, Value::Null);
+            // Which files were read and how, and how many of their events were repeats or withdrawn.
+            for key in ["inputs", "request", "command", "counts"] {
+                summary[key] = Value::Null;
+            }
             summary
         });
     assert_eq!(ours, theirs);

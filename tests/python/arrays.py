@@ -90,6 +90,15 @@ def fitted(pulsar, signal):
     return replace(pulsar, residuals=pulsar.residuals + signal - absorbed * pulsar.toaerrs)
 
 
+def with_background(seed, count, log10_a):
+    """An `array` with Hellings-Downs at γ = 13/3, on three frequencies."""
+    rng = np.random.default_rng(seed)
+    pulsars = array(rng, count)
+    root = np.linalg.cholesky(hellings_downs(np.array([p.pos for p in pulsars])))
+    signal = root @ rng.normal(size=(count, 6)) * np.sqrt(power_law(log10_a, 13 / 3, 3, span(pulsars)))
+    return [fitted(p, fourier(p.toas, 3, span(pulsars)) @ c) for p, c in zip(pulsars, signal, strict=True)]
+
+
 def clock(times):
     """1 µs, with a period of 5.3 years."""
     return 1e-6 * np.sin(2 * np.pi * times / (5.3 * YEAR))

@@ -1,10 +1,11 @@
-"""What release 1 wrote opens, and what it offered is still there. The server's part is in tests/live."""
+"""What each release wrote opens, and what it offered is still there. The server's part is in tests/live."""
 
 import json
 import pickle
 import re
 import shutil
 
+import numpy as np
 import pandas as pd
 import ptamodes
 import pytest
@@ -13,9 +14,9 @@ from arrays import command
 POINT = (-14.3, 13 / 3)
 
 
-@pytest.fixture(scope="module")
-def released(shared):
-    return shared / "released/1"
+@pytest.fixture(scope="module", params=["1", "2"])
+def released(shared, request):
+    return shared / "released" / request.param
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +30,8 @@ def test_every_flag_and_name_is_there(interface):
         assert set(flags) <= set(offered), name
     assert set(interface["python"]) <= set(ptamodes.__all__)
     assert all(callable(getattr(ptamodes, name)) for name in interface["python"])
+    for name, members in interface.get("members", {}).items():
+        assert set(members) <= set(dir(getattr(ptamodes, name))), name
 
 
 def test_modes_and_pickles_give_the_likelihood_that_they_gave(released, interface):
@@ -58,3 +61,55 @@ def test_plan_comes_out_again(released, tmp_path):
     now = json.loads((tmp_path / "plan.json").read_text())
     assert then.keys() <= now.keys() and then["settings"].items() <= now["settings"].items()
     assert now["present"] == pytest.approx(then["present"])
+
+
+def test_statistics_models_and_posteriors_open_whole(shared, tmp_path):
+    released = shared / "released/2"
+    interface, then = (
+        json.loads((released / name).read_text()) for name in ("interface.json", "posterior/summary.json")
+    )
+    objects = pickle.loads((released / "objects.pickle").read_bytes()).values()
+    pickled = {type(one): one for one in objects}
+    for model in [
+        pickled[ptamodes.Model],
+        ptamodes.Model(pickled[ptamodes.Statistics], frequencies=5),
+        ptamodes.Model(released / "statistics.npz", frequencies=5),
+    ]:
+        assert model.parameters == interface["model_parameters"]
+        assert model(model.bounds.mean(1)) == pytest.approx(interface["model_log_likelihood"], abs=1e-7)
+    ptamodes.Posterior.load(released / "posterior").save(tmp_path)
+    for path in (released / "posterior").iterdir():
+        assert (tmp_path / path.name).read_bytes() == path.read_bytes()
+    for posterior in (pickled[ptamodes.Posterior], ptamodes.Posterior.load(tmp_path)):
+        assert posterior.summary["parameters"].keys() == then["parameters"].keys()
+        assert np.median(posterior["gw_gamma"]) == pytest.approx(
+            posterior.summary["parameters"]["gw_gamma"]["q50"]
+        )
+        assert len(posterior.pairs["angle_deg"]) == 66 and "12 pulsars" in repr(posterior)
+    outcome = command("check", tmp_path)
+    assert (
+        outcome.returncode and "did not keep its statistics" in outcome.stderr and "again" in outcome.stderr
+    )
+
+
+def keys(value, start=""):
+    inner = value.items() if isinstance(value, dict) else []
+    return {start} | {found for key, one in inner for found in keys(one, f"{start}/{key}")}
+
+
+@pytest.mark.filterwarnings("ignore::ptamodes.InputWarning")
+def test_a_new_posterior_has_every_key_and_column_of_an_old_one(shared, tmp_path):
+    released = shared / "released/2"
+    assert (
+        command(
+            "sample", released / "statistics.npz", "--frequencies", 5, "--ess", 40, "--out", tmp_path
+        ).returncode
+        == 0
+    )
+    then, now = (
+        keys(json.loads((at / "summary.json").read_text())) for at in (released / "posterior", tmp_path)
+    )
+    assert then - now == set()
+    for name in ("draws.csv", "pairs.csv", "errors.csv"):
+        old, new = (list(pd.read_csv(at / name, nrows=0)) for at in (released / "posterior", tmp_path))
+        assert new[: len(old)] == old

@@ -10,19 +10,7 @@ import time
 import numpy as np
 import ptamodes
 import pytest
-from arrays import (
-    EVENTS,
-    NOISE,
-    array,
-    clock,
-    command,
-    dipole,
-    fitted,
-    fourier,
-    hellings_downs,
-    power_law,
-    span,
-)
+from arrays import EVENTS, NOISE, clock, command, dipole, fitted, with_background
 from scipy.special import logsumexp
 from scipy.stats import kstest
 
@@ -30,14 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::ptamodes.InputWarning")
 
 SMALL = {"components": 4, "frequencies": 3}
 QUIET_NOISE = {"red_noise_log10_A": -15, "red_noise_gamma": 3}
-
-
-def with_background(seed, count, log10_a):
-    rng = np.random.default_rng(seed)
-    pulsars = array(rng, count)
-    root = np.linalg.cholesky(hellings_downs(np.array([p.pos for p in pulsars])))
-    signal = root @ rng.normal(size=(count, 6)) * np.sqrt(power_law(log10_a, 13 / 3, 3, span(pulsars)))
-    return [fitted(p, fourier(p.toas, 3, span(pulsars)) @ c) for p, c in zip(pulsars, signal, strict=True)]
 
 
 @pytest.fixture(scope="module")
