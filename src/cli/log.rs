@@ -31,8 +31,8 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         let mut text = String::new();
         context.format_fields(Writer::new(&mut text), event)?;
         match (*event.metadata().level(), GRAVE.lock().unwrap_or_else(PoisonError::into_inner).as_mut()) {
-            (Level::WARN, Some(held)) if is_grave(&text) => {
-                held.push(text);
+            (Level::WARN, Some(deferred)) if is_grave(&text) => {
+                deferred.push(text);
                 Ok(())
             }
             (Level::WARN, _) => writeln!(out, "warning: {text}"),
@@ -46,12 +46,12 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
 pub(super) fn ending_with_the_gravest<T>(command: impl FnOnce() -> T) -> T {
     let swap = |new| std::mem::replace(&mut *GRAVE.lock().unwrap_or_else(PoisonError::into_inner), new);
     swap(Some(Vec::new()));
-    let (outcome, held) = (command(), swap(None).unwrap_or_default());
-    if !held.is_empty() {
+    let (outcome, deferred) = (command(), swap(None).unwrap_or_default());
+    if !deferred.is_empty() {
         // Nobody is left to tell if the terminal itself has gone.
         let _ = writeln!(std::io::stderr(), "\n*** DO NOT TRUST THIS RESULT ***");
     }
-    held.iter().for_each(|warning| tracing::warn!("{warning}"));
+    deferred.iter().for_each(|warning| tracing::warn!("{warning}"));
     outcome
 }
 

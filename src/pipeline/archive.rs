@@ -118,11 +118,11 @@ impl Archive {
     }
 
     /// As `load`, with more inputs.
-    pub(crate) fn load_with(inputs: &Inputs, held: InMemory, settings: &Settings) -> Result<Self> {
+    pub(crate) fn load_with(inputs: &Inputs, in_memory: InMemory, settings: &Settings) -> Result<Self> {
         settings.check()?;
-        match held.archive {
+        match in_memory.archive {
             Some(archive) => Ok(*archive),
-            None => Self::of_files(inputs, Files::open(inputs, settings)?, held, settings),
+            None => Self::of_files(inputs, Files::open(inputs, settings)?, in_memory, settings),
         }
     }
 
@@ -143,22 +143,22 @@ impl Archive {
     pub(crate) fn of_files(
         inputs: &Inputs,
         files: Files,
-        held: InMemory,
+        in_memory: InMemory,
         settings: &Settings,
     ) -> Result<Self> {
-        if held.events.is_empty() {
+        if in_memory.events.is_empty() {
             files.require_events()?;
         }
         let mut models = Models::load(inputs, &files)?;
-        models.noise.extend(held.noise);
-        models.partial = held.partial;
+        models.noise.extend(in_memory.noise);
+        models.partial = in_memory.partial;
         let read_one = |bytes: &mut dyn Read, name: &str| {
             let mut contents = Contents::default();
             formats::read(bytes, name, &inputs.reading, &mut contents)
                 .map(|understood| (contents, understood))
         };
         let read_file = |file: &EventFile| file.read(read_one);
-        let read_held = |&(name, mut bytes): &(&str, &[u8])| {
+        let read_bytes = |&(name, mut bytes): &(&str, &[u8])| {
             let (path, length) = (name.to_owned(), bytes.len() as u64);
             let (sha256, understood) = Default::default();
             Ok((
@@ -166,8 +166,12 @@ impl Archive {
                 InputFile { path, role: "events", bytes: length, sha256, understood },
             ))
         };
-        let mut loaded: Vec<Result<_>> =
-            files.events.par_iter().map(read_file).chain(held.events.par_iter().map(read_held)).collect();
+        let mut loaded: Vec<Result<_>> = files
+            .events
+            .par_iter()
+            .map(read_file)
+            .chain(in_memory.events.par_iter().map(read_bytes))
+            .collect();
         if !inputs.datasets.is_empty() {
             let names = files
                 .events

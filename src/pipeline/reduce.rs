@@ -32,9 +32,9 @@ impl Modes {
 
 impl Archive {
     /// Loads the inputs for a joint fit, which needs noise models whatever the weights are.
-    pub(crate) fn with_noise(inputs: &Inputs, held: InMemory, settings: &Settings) -> Result<Self> {
+    pub(crate) fn with_noise(inputs: &Inputs, in_memory: InMemory, settings: &Settings) -> Result<Self> {
         let mut archive =
-            Self::load_with(inputs, held, &Settings { weights: Weights::Noise, ..settings.clone() })?;
+            Self::load_with(inputs, in_memory, &Settings { weights: Weights::Noise, ..settings.clone() })?;
         archive.leave_out_rowless();
         Ok(archive)
     }

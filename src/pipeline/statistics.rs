@@ -52,11 +52,12 @@ impl Gathered {
     /// Of `selection`, only the filters and the conventions of noise count.
     pub(crate) fn new(
         inputs: &Inputs,
-        mut held: InMemory,
+        mut in_memory: InMemory,
         selection: &Settings,
         mut framing: Framing,
     ) -> Result<Self> {
-        let are_files = held.events.is_empty() && held.noise.is_empty() && held.archive.is_none();
+        let are_files =
+            in_memory.events.is_empty() && in_memory.noise.is_empty() && in_memory.archive.is_none();
         let request = Request::new(inputs, selection, &framing).filter(|_| are_files);
         let (mut residuals, mut files, mut parts) =
             (Inputs { paths: Vec::new(), ..inputs.clone() }, Vec::new(), Vec::new());
@@ -74,7 +75,7 @@ impl Gathered {
                 files.push(file);
             }
         }
-        for (name, mut bytes) in held.events.extract_if(.., |(_, bytes)| bytes.starts_with(npz::MAGIC)) {
+        for (name, mut bytes) in in_memory.events.extract_if(.., |(_, bytes)| bytes.starts_with(npz::MAGIC)) {
             parts.push((name.to_owned(), read(&mut bytes, name)?));
         }
         framing.fitting.check()?;
@@ -86,10 +87,10 @@ impl Gathered {
         parts.iter_mut().for_each(|(_, part)| select(part, selection));
         if residuals.paths.is_empty()
             && residuals.datasets.is_empty()
-            && held.events.is_empty()
+            && in_memory.events.is_empty()
             && !parts.is_empty()
         {
-            refuse_unusable(inputs, &held, selection)?;
+            refuse_unusable(inputs, &in_memory, selection)?;
             if framing.fitting.fit_noise == FitNoise::Always || framing.fitting.is_tuned() {
                 return Err(Error::invalid(
                     "statistics hold no TOAs, so their noise cannot be fitted",
@@ -100,8 +101,8 @@ impl Gathered {
             if !parts.is_empty() {
                 refuse_given(selection.toa_filters())?;
             }
-            held.partial |= framing.span_s.is_some();
-            let mut archive = Archive::with_noise(&residuals, held, selection)?;
+            in_memory.partial |= framing.span_s.is_some();
+            let mut archive = Archive::with_noise(&residuals, in_memory, selection)?;
             let (made, pulsars);
             (made, pulsars, fits) =
                 archive.with_red_noise(&framing, inputs).inspect_err(|_| archive.run.warn())?;
@@ -243,9 +244,9 @@ fn archives_at(path: &Path, inputs: &Inputs) -> Result<Vec<PathBuf>> {
     Ok(if files.events.is_empty() && files.tims.is_empty() { found } else { Vec::new() })
 }
 
-fn refuse_unusable(inputs: &Inputs, held: &InMemory, selection: &Settings) -> Result<()> {
+fn refuse_unusable(inputs: &Inputs, in_memory: &InMemory, selection: &Settings) -> Result<()> {
     let flags = [
-        ("--noise", !inputs.noise.is_empty() || !held.noise.is_empty()),
+        ("--noise", !inputs.noise.is_empty() || !in_memory.noise.is_empty()),
         ("--pulsars", !inputs.pulsars.is_empty()),
         ("--equad", selection.equad.is_some()),
         ("--dm-units", selection.dm_units != DmUnits::Auto),

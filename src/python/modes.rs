@@ -47,8 +47,8 @@ pub(super) fn with_archive<T: Send>(
     work: impl FnOnce(&mut Archive) -> Result<T> + Send,
 ) -> PyResult<T> {
     let (outcome, run) = across_cores(py, || {
-        let (inputs, held, settings) = request.parts()?;
-        let mut archive = Archive::with_noise(&inputs, InMemory { partial, ..held }, &settings)?;
+        let (inputs, in_memory, settings) = request.parts()?;
+        let mut archive = Archive::with_noise(&inputs, InMemory { partial, ..in_memory }, &settings)?;
         Ok((work(&mut archive), archive.run))
     })?;
     messages::tell(py, &run)?;
@@ -100,8 +100,8 @@ pub(super) fn combine(
 #[pyfunction]
 pub(super) fn span_s(py: Python<'_>, request: Request) -> PyResult<f64> {
     across_cores(py, || {
-        let (inputs, held, settings) = request.parts()?;
-        crate::timing::span_s(&Archive::load_with(&inputs, held, &settings)?.series)
+        let (inputs, in_memory, settings) = request.parts()?;
+        crate::timing::span_s(&Archive::load_with(&inputs, in_memory, &settings)?.series)
     })
 }
 

@@ -59,8 +59,8 @@ impl Frame {
 /// The request's statistics, with their warnings given.
 pub(super) fn gathered(py: Python<'_>, request: Request, frame: Frame) -> PyResult<Gathered> {
     let (gathered, interruption) = interruptibly(py, move |interrupted| {
-        let (inputs, held, settings) = request.parts()?;
-        Gathered::new(&inputs, held, &settings, Framing { interrupted, ..frame.framing()? })
+        let (inputs, in_memory, settings) = request.parts()?;
+        Gathered::new(&inputs, in_memory, &settings, Framing { interrupted, ..frame.framing()? })
     })?;
     let gathered = interruption.map_or_else(|| Ok(gathered?), Err)?;
     messages::note(py, &gathered.notes)?;
@@ -91,8 +91,8 @@ pub(super) fn noise_log_likelihood(
     points: Vec<HashMap<String, f64>>,
 ) -> PyResult<Vec<f64>> {
     across_cores(py, || {
-        let ((inputs, held, settings), framing) = (request.parts()?, frame.framing()?);
-        let archive = Archive::with_noise(&inputs, held, &settings)?;
+        let ((inputs, in_memory, settings), framing) = (request.parts()?, frame.framing()?);
+        let archive = Archive::with_noise(&inputs, in_memory, &settings)?;
         let ([series], [given]) = (&archive.series[..], &archive.noise[..]) else {
             return Err(Error::invalid(
                 format!("the inputs hold {} pulsars", archive.series.len()),

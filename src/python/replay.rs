@@ -72,21 +72,21 @@ pub(super) fn replay<'py>(
     records: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (gathered, run, fitted) = across_cores(py, || {
-        let (inputs, held, settings) = request.parts()?;
+        let (inputs, in_memory, settings) = request.parts()?;
         let mut gathered = RecordColumns::new(settings.check()?.harmonics, records);
         let (run, fitted) = match refit {
             Some((null_frequencies, null_scale_us)) => {
-                let mut archive = Archive::with_noise(&inputs, held, &settings)?;
+                let mut archive = Archive::with_noise(&inputs, in_memory, &settings)?;
                 let fitted = archive
                     .refit(&settings, &Reduction { null_frequencies, null_scale_us, ..Default::default() })?;
                 archive.replay(&settings, &mut gathered)?;
                 (archive.run, Some(fitted))
             }
-            None if held.events.is_empty() && held.noise.is_empty() => {
+            None if in_memory.events.is_empty() && in_memory.noise.is_empty() => {
                 (replay_into(&inputs, &settings, &mut gathered, &|_, _| {})?, None)
             }
             None => {
-                let mut archive = Archive::load_with(&inputs, held, &settings)?;
+                let mut archive = Archive::load_with(&inputs, in_memory, &settings)?;
                 archive.replay(&settings, &mut gathered)?;
                 archive.run.note_if_fitted();
                 (archive.run, None)
@@ -156,9 +156,9 @@ impl Receiver for PyProcessor {
 impl PyProcessor {
     #[new]
     fn new(py: Python<'_>, request: Request, gather: bool) -> PyResult<Self> {
-        let (inputs, held, settings) = request.parts()?;
+        let (inputs, in_memory, settings) = request.parts()?;
         let mut models = Models::load(&inputs, &Files::default())?;
-        models.noise.extend(held.noise);
+        models.noise.extend(in_memory.noise);
         messages::warn(py, &models.warnings)?;
         let processor =
             models.processor(&settings, if gather { Pace::Gathered } else { Pace::Watermarks })?;

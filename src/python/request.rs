@@ -36,21 +36,21 @@ impl Request {
     pub(super) fn parts(&self) -> Result<(Inputs, InMemory<'_>, Settings)> {
         let (settings, inputs) = options(&self.options)?;
         let mut inputs = Inputs { pulsars: self.pulsars.clone(), ..inputs };
-        let mut held = InMemory::default();
+        let mut in_memory = InMemory::default();
         for source in &self.events {
             match source {
-                Source::Bytes(name, bytes) => held.events.push((name, bytes)),
+                Source::Bytes(name, bytes) => in_memory.events.push((name, bytes)),
                 Source::Path(path) => inputs.paths.push(path.clone()),
             }
         }
         for source in &self.noise {
             match source {
-                Source::Path(path) if held.noise.is_empty() => inputs.noise.push(path.clone()),
+                Source::Path(path) if in_memory.noise.is_empty() => inputs.noise.push(path.clone()),
                 // Later ones override earlier ones, and what is held comes after the files.
-                source => held.noise.extend(noise(source)?),
+                source => in_memory.noise.extend(noise(source)?),
             }
         }
-        Ok((inputs, held, settings))
+        Ok((inputs, in_memory, settings))
     }
 }
 

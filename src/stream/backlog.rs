@@ -9,7 +9,7 @@ use crate::{Result, limits};
 
 #[derive(Debug, Default)]
 struct Pile {
-    held: Vec<u8>,
+    in_memory: Vec<u8>,
     /// Where each earlier part is on the shelf, and its length.
     shelved: Vec<(u64, usize)>,
 }
@@ -19,7 +19,7 @@ pub(super) struct Backlog {
     pub(super) shelf: Option<Box<dyn Shelf>>,
     piles: HashMap<i64, Pile>,
     epochs: BTreeSet<i64>,
-    held_bytes: usize,
+    bytes_in_memory: usize,
     /// A closed epoch's bytes, kept since new ones would cost page faults.
     spare: Vec<u8>,
 }
@@ -29,27 +29,27 @@ impl Backlog {
     pub(super) fn add(&mut self, epoch: i64, toa: Packed) -> Result<()> {
         let pile = self.piles.entry(epoch).or_insert_with(|| {
             self.epochs.insert(epoch);
-            Pile { held: std::mem::take(&mut self.spare), shelved: Vec::new() }
+            Pile { in_memory: std::mem::take(&mut self.spare), shelved: Vec::new() }
         });
-        let before = pile.held.len();
-        toa.write(&mut pile.held);
-        self.held_bytes += pile.held.len() - before;
-        if self.held_bytes > limits::HELD_BYTES && self.shelf.is_some() { self.spill() } else { Ok(()) }
+        let before = pile.in_memory.len();
+        toa.write(&mut pile.in_memory);
+        self.bytes_in_memory += pile.in_memory.len() - before;
+        if self.bytes_in_memory > limits::HELD_BYTES && self.shelf.is_some() { self.spill() } else { Ok(()) }
     }
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
         let Some(shelf) = &mut self.shelf else { return Ok(()) };
         for pile in self.piles.values_mut() {
-            let length = pile.held.len();
+            let length = pile.in_memory.len();
             if length > 0 {
-                pile.shelved.push((shelf.put(&pile.held)?, length));
+                pile.shelved.push((shelf.put(&pile.in_memory)?, length));
             }
             // Memory is kept for the epochs that are still filling.
-            pile.held.clear();
-            pile.held.shrink_to(length + length / 4);
+            pile.in_memory.clear();
+            pile.in_memory.shrink_to(length + length / 4);
         }
-        self.held_bytes = 0;
+        self.bytes_in_memory = 0;
         Ok(())
     }
 
@@ -59,9 +59,9 @@ impl Backlog {
 
     /// Gives `take` the TOAs of `epoch`, and forgets them.
     pub(super) fn close(&mut self, epoch: i64, mut take: impl FnMut(Packed)) -> Result<()> {
-        let Some(Pile { mut held, shelved }) = self.piles.remove(&epoch) else { return Ok(()) };
+        let Some(Pile { mut in_memory, shelved }) = self.piles.remove(&epoch) else { return Ok(()) };
         self.epochs.remove(&epoch);
-        self.held_bytes -= held.len();
+        self.bytes_in_memory -= in_memory.len();
         // What is on the shelf came first.
         let mut part = Vec::new();
         for place in shelved.into_iter().map(Some).chain([None]) {
@@ -69,13 +69,13 @@ impl Backlog {
                 part.resize(length, 0);
                 shelf.get(offset, &mut part)?;
             }
-            let mut bytes = if place.is_some() { &part[..] } else { &held[..] };
+            let mut bytes = if place.is_some() { &part[..] } else { &in_memory[..] };
             while let Some(toa) = Packed::read(&mut bytes) {
                 take(toa);
             }
         }
-        held.clear();
-        self.spare = held;
+        in_memory.clear();
+        self.spare = in_memory;
         Ok(())
     }
 }

@@ -132,9 +132,9 @@ pub(super) fn statistics(
     memo: &Arc<Memo>,
 ) -> Result<(Output, ToSample)> {
     archive.memo = Some(Arc::clone(memo));
-    let (began, held) =
+    let (began, in_memory) =
         (Instant::now(), InMemory { archive: Some(Box::new(archive)), ..InMemory::default() });
-    let gathered = Gathered::new(&inputs(plan), held, &settings, plan.framing.clone());
+    let gathered = Gathered::new(&inputs(plan), in_memory, &settings, plan.framing.clone());
     memo.forget_unused();
     let mut gathered = gathered?;
     if std::mem::take(&mut gathered.fits).iter().any(|fit| fit.stopped) {

@@ -47,26 +47,26 @@ pub(crate) struct Outbox {
     pub(super) link: Link,
     batch_events: usize,
     retry_for: Duration,
-    held: Lines,
+    unsent: Lines,
     /// What the server has said so far. JetStream counts all as accepted.
     pub(crate) total: Receipt,
 }
 
 impl Outbox {
     pub(crate) fn new(link: Link, batch_events: usize, retry_for: Duration) -> Self {
-        Self { link, batch_events, retry_for, held: Lines::default(), total: Receipt::default() }
+        Self { link, batch_events, retry_for, unsent: Lines::default(), total: Receipt::default() }
     }
 
     pub(super) fn push(&mut self, outgoing: Outgoing) -> Result<()> {
-        self.held.push(&outgoing)?;
-        let full = self.held.origins.len() >= self.batch_events || self.held.bytes.len() >= PAYLOAD_BYTES;
+        self.unsent.push(&outgoing)?;
+        let full = self.unsent.origins.len() >= self.batch_events || self.unsent.bytes.len() >= PAYLOAD_BYTES;
         if full { self.flush() } else { Ok(()) }
     }
 
     /// Sends what is held, in as many batches as the link needs.
     pub(super) fn flush(&mut self) -> Result<()> {
-        let held = std::mem::take(&mut self.held);
-        let (mut rest, mut origins) = (&held.bytes[..], &held.origins[..]);
+        let unsent = std::mem::take(&mut self.unsent);
+        let (mut rest, mut origins) = (&unsent.bytes[..], &unsent.origins[..]);
         while let Some((file, _)) = origins.first() {
             let sent = self.persist(|link| {
                 let capacity = link.capacity()?;

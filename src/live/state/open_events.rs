@@ -39,13 +39,13 @@ impl OpenEvents {
     }
 
     pub(crate) fn add(&mut self, epoch: i64, slot: usize, event: &Event) {
-        if self.epochs.values().map(|held| held.count).sum::<usize>() >= MOST_EVENTS {
+        if self.epochs.values().map(|open| open.count).sum::<usize>() >= MOST_EVENTS {
             self.forget(epoch);
-        } else if let Some(held) = self.epochs.get_mut(&epoch) {
-            held.waiting.push((slot, event.clone()));
-            held.count += 1;
-            if held.waiting.len() == SORTED_AT_ONCE {
-                held.sort();
+        } else if let Some(open) = self.epochs.get_mut(&epoch) {
+            open.waiting.push((slot, event.clone()));
+            open.count += 1;
+            if open.waiting.len() == SORTED_AT_ONCE {
+                open.sort();
             }
         }
     }
@@ -56,8 +56,8 @@ impl OpenEvents {
 
     /// Gives up an epoch's events, if all are held.
     pub(crate) fn take(&mut self, epoch: i64) -> Option<EpochBuffer> {
-        let mut held = self.epochs.remove(&epoch)?;
-        held.sort();
-        Some(held.sorted)
+        let mut open = self.epochs.remove(&epoch)?;
+        open.sort();
+        Some(open.sorted)
     }
 }

@@ -249,9 +249,9 @@ impl Summary {
                 "No bound is drawn from the ladder: the data hold {error}, which its lower rungs forbid."
             ));
         }
-        let held = ladder.iter().take_while(|rung| holds(rung) == Some(true)).count();
-        let faded = Some(&ladder[held]).filter(|rung| holds(rung).is_some());
-        let Some(top) = held.checked_sub(1).map(|top| &ladder[top]) else {
+        let holding = ladder.iter().take_while(|rung| holds(rung) == Some(true)).count();
+        let faded = Some(&ladder[holding]).filter(|rung| holds(rung).is_some());
+        let Some(top) = holding.checked_sub(1).map(|top| &ladder[top]) else {
             return Some(match faded {
                 Some(_) => format!(
                     "Even with no error the Bayes factor is {}, short of the {HOLDING} that would hold.",
@@ -260,7 +260,7 @@ impl Summary {
                 None => "No bound is drawn from the ladder: its first rung has no Bayes factor.".to_owned(),
             });
         };
-        let condition = match top.planets_km.zip(top.clock_ns).filter(|_| held > 1) {
+        let condition = match top.planets_km.zip(top.clock_ns).filter(|_| holding > 1) {
             Some((km, ns)) => {
                 format!("if Jupiter and Saturn are right to {km} km and each clock mode to {ns} ns")
             }
