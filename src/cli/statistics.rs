@@ -78,19 +78,19 @@ pub(super) fn run(args: Args) -> Result<()> {
     atomic::write_file(&args.out, |file| npz::statistics::write(file, &statistics))?;
     let (span_s, start_mjd) = (statistics.span_s, statistics.start_mjd);
     let lines = [
-        ("Pulsars", format!("{}, at {} frequencies", statistics.members.len(), statistics.components())),
+        ("Pulsars", format!("{}, at {} frequencies", statistics.pulsars.len(), statistics.components())),
         ("Span", format!("{:.1} years (--span-s {span_s} --start-mjd {start_mjd:.3})", span_s / YEAR_S)),
         ("Written to", args.out.display().to_string()),
     ];
     tracing::info!("{}", super::log::labelled(lines));
     args.figures.print(|| {
         serde_json::json!({
-            "pulsars": statistics.members.len(),
+            "pulsars": statistics.pulsars.len(),
             "components": statistics.components(),
             "span_s": span_s,
             "start_mjd": start_mjd,
             "residuals": origin["residuals"],
-            "noise": statistics.members.iter().map(|member| (member.name.to_string(), member.noise.to_string().into())).collect::<serde_json::Map<_, _>>(),
+            "noise": statistics.pulsars.iter().map(|pulsar| (pulsar.name.to_string(), pulsar.noise.to_string().into())).collect::<serde_json::Map<_, _>>(),
             "noise_keys": origin["noise_keys"],
             "warnings": statistics.warnings,
             "out": shown(Some(&args.out)),

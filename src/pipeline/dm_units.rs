@@ -71,7 +71,7 @@ impl Archive {
             self.run.tell_of_dm_units(&files, &chosen);
             self.run.registry.noise.dm_units.extend(chosen);
             for (series, noise) in self.series.iter().zip(&mut self.noise) {
-                *noise = self.run.registry.renew_noise(&series.name, &series.toas)?;
+                *noise = self.run.registry.settle_noise_again(&series.name, &series.toas)?;
             }
         }
         Ok(changed)

@@ -111,7 +111,7 @@ impl Gathered {
             if !fits.is_empty() {
                 origin["fitting"] = json!(framing.fitting);
             }
-            let made_before = parts.iter().flat_map(|(_, part)| &part.members).map(|member| &member.name);
+            let made_before = parts.iter().flat_map(|(_, part)| &part.pulsars).map(|pulsar| &pulsar.name);
             let noisy = run.registry.noise.pulsars();
             let fixed: Vec<_> = made_before.filter(|name| noisy.contains(name.as_str())).collect();
             warnings = (!fixed.is_empty()).then(|| {
@@ -121,7 +121,7 @@ impl Gathered {
             files.extend(run.inputs);
             notes = run.notes;
         }
-        parts.retain(|(_, part)| !part.members.is_empty());
+        parts.retain(|(_, part)| !part.pulsars.is_empty());
         let mut statistics = ArrayStatistics::join(parts)?;
         statistics.start_mjd = framing.start_mjd.unwrap_or(statistics.start_mjd);
         statistics.check_span()?;
@@ -193,13 +193,13 @@ impl Archive {
             figures
         });
         let figures = figures.collect();
-        let members = measured
+        let pulsars = measured
             .par_iter()
             .zip(&fits)
             .zip(&self.noise)
-            .map(|((one, fit), given)| member(one, fit.as_ref(), given));
+            .map(|((one, fit), given)| sampled(one, fit.as_ref(), given));
         let statistics = ArrayStatistics {
-            members: members.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?,
+            pulsars: pulsars.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?,
             start_mjd: first.days(),
             end_mjd: Some(last.days()),
             span_s,
@@ -213,10 +213,10 @@ impl Archive {
     }
 }
 
-fn member(measured: &Measured, fit: Option<&FittedNoise>, given: &NoiseModel) -> Result<SampledPulsar> {
+fn sampled(measured: &Measured, fit: Option<&FittedNoise>, given: &NoiseModel) -> Result<SampledPulsar> {
     let (pulsar, (information, projection)) = (&measured.statistics, measured.statistics.squared());
-    let mut member = SampledPulsar::new(&pulsar.name, pulsar.position, information, projection)?;
-    member.noise = match (fit, given.is_empty()) {
+    let mut sampled = SampledPulsar::new(&pulsar.name, pulsar.position, information, projection)?;
+    sampled.noise = match (fit, given.is_empty()) {
         (Some(_), _) => NoiseSource::Fitted,
         (None, true) => NoiseSource::Errors,
         (None, false) => NoiseSource::Given,
@@ -224,9 +224,9 @@ fn member(measured: &Measured, fit: Option<&FittedNoise>, given: &NoiseModel) ->
     for draw in fit.iter().filter(|_| pulsar.is_informative()).flat_map(|fit| &fit.carried) {
         let width = draw.projection.len();
         let information = faer::MatRef::from_column_major_slice(&draw.information, width, width).to_owned();
-        member.add_draw(information, draw.projection.clone(), draw.log_weight)?;
+        sampled.add_draw(information, draw.projection.clone(), draw.log_weight)?;
     }
-    Ok(member)
+    Ok(sampled)
 }
 
 /// The files of statistics that `path` is, or that it holds in place of residuals.
@@ -275,13 +275,13 @@ fn refuse_given(flags: impl IntoIterator<Item = (&'static str, bool)>) -> Result
 fn select(part: &mut ArrayStatistics, settings: &Settings) {
     let catalogue = Catalogue::default();
     let selection = Selection::new(settings, &catalogue);
-    part.members.retain(|member| selection.admits(&catalogue.key(&member.name)));
+    part.pulsars.retain(|pulsar| selection.admits(&catalogue.key(&pulsar.name)));
 }
 
 fn unmatched(parts: &[(String, ArrayStatistics)], settings: &Settings) -> Option<String> {
     let catalogue = Catalogue::default();
     let keys: Vec<_> =
-        parts.iter().flat_map(|(_, part)| &part.members).map(|member| catalogue.key(&member.name)).collect();
+        parts.iter().flat_map(|(_, part)| &part.pulsars).map(|pulsar| catalogue.key(&pulsar.name)).collect();
     let selection = Selection::new(settings, &catalogue);
     let strays: Vec<_> = selection.strays(|key| keys.contains(key)).collect();
     (!strays.is_empty()).then(|| {

@@ -64,27 +64,27 @@ pub(crate) struct Model {
 impl Model {
     pub(crate) fn new(statistics: Arc<ArrayStatistics>, options: Options) -> Result<Self> {
         options.check()?;
-        let (members, components) = (&statistics.members, statistics.components());
+        let (sampled, components) = (&statistics.pulsars, statistics.components());
         if statistics.informative() < 2 {
             let message = format!(
                 "{} of the {} pulsars given holds information",
                 statistics.informative(),
-                members.len()
+                sampled.len()
             );
             return Err(Error::invalid(
                 message,
                 "give two or more: a background shows only in their correlation",
             ));
         }
-        limits::check_sampled(members.len(), components)?;
+        limits::check_sampled(sampled.len(), components)?;
         let options = options.settled(components)?;
         let background_pairs = options.frequencies.unwrap_or(components);
-        let pulsars = Pulsars::new(members, 2 * background_pairs);
+        let pulsars = Pulsars::new(sampled, 2 * background_pairs);
         let data = Data {
-            draws: members.iter().map(|member| pulsars.alternatives(member)).collect(),
+            draws: sampled.iter().map(|pulsar| pulsars.alternatives(pulsar)).collect(),
             pulsars,
-            directions: Mat::from_fn(members.len(), 3, |pulsar, axis| {
-                members[pulsar].position.vector()[axis]
+            directions: Mat::from_fn(sampled.len(), 3, |pulsar, axis| {
+                sampled[pulsar].position.vector()[axis]
             }),
             templates_s: templates_s(statistics.start_mjd, statistics.span_s, components).into(),
             frequencies: Frequencies::new(statistics.frequencies_hz(), statistics.span_s),
@@ -101,7 +101,7 @@ impl Model {
         let mut parameters = Parameters::default();
         let mut errors = Component::list(&options, &data, patterns, &mut parameters)?;
         let shared = Shared::new(errors.remove(0), errors);
-        let red = statistics.members.iter().map(|member| parameters.add_red_noise(&member.name)).collect();
+        let red = statistics.pulsars.iter().map(|pulsar| parameters.add_red_noise(&pulsar.name)).collect();
         parameters.choose(&options)?;
         Ok(Self { statistics, options, parameters, red, data, own_share, shared })
     }
@@ -264,7 +264,7 @@ pub(super) fn too_extreme() -> Error {
 
 /// Γ as each pulsar's own share and some patterns, which are never more than the pulsars.
 fn correlation(statistics: &ArrayStatistics, options: &Options, low: usize) -> Result<(f64, Mat<f64>)> {
-    let positions: Vec<_> = statistics.members.iter().map(|member| member.position).collect();
+    let positions: Vec<_> = statistics.pulsars.iter().map(|pulsar| pulsar.position).collect();
     let count = positions.len();
     let shared = match (options.correlation, options.lmax) {
         (Correlation::Uncorrelated, _) => return Ok((1.0, Mat::zeros(count, 0))),

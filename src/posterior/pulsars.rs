@@ -28,18 +28,18 @@ fn lifted(information: &Mat<f64>, lift: f64, j: usize, k: usize) -> f64 {
 
 impl Pulsars {
     /// The background is on the first `low` coefficients.
-    pub(super) fn new(members: &[SampledPulsar], low: usize) -> Self {
-        let entry = |pulsar: usize, j, k| lifted(&members[pulsar].information, members[pulsar].lift, j, k);
-        let width = members[0].projection.len();
+    pub(super) fn new(pulsars: &[SampledPulsar], low: usize) -> Self {
+        let entry = |pulsar: usize, j, k| lifted(&pulsars[pulsar].information, pulsars[pulsar].lift, j, k);
+        let width = pulsars[0].projection.len();
         Self {
-            batch: Batch::new(members.len(), width, low, &entry),
-            projection: Mat::from_fn(members.len(), width, |pulsar, j| members[pulsar].projection[j]),
-            log_weights: vec![0.0; members.len()],
+            batch: Batch::new(pulsars.len(), width, low, &entry),
+            projection: Mat::from_fn(pulsars.len(), width, |pulsar, j| pulsars[pulsar].projection[j]),
+            log_weights: vec![0.0; pulsars.len()],
         }
     }
 
-    pub(super) fn alternatives(&self, member: &SampledPulsar) -> Vec<Alternative> {
-        let each = member.draws.iter().map(|draw| Alternative {
+    pub(super) fn alternatives(&self, pulsar: &SampledPulsar) -> Vec<Alternative> {
+        let each = pulsar.draws.iter().map(|draw| Alternative {
             entries: self.batch.arranged(&|j, k| lifted(&draw.information, draw.lift, j, k)),
             projection: draw.projection.clone(),
             log_weight: draw.log_weight,

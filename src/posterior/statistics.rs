@@ -156,7 +156,7 @@ impl SampledPulsar {
 /// The statistics of an array, or of part of one.
 #[derive(Clone, Debug)]
 pub(crate) struct ArrayStatistics {
-    pub(crate) members: Vec<SampledPulsar>,
+    pub(crate) pulsars: Vec<SampledPulsar>,
     /// Where the span starts.
     pub(crate) start_mjd: f64,
     /// The last TOA, where it is known.
@@ -172,17 +172,17 @@ pub(crate) struct ArrayStatistics {
 impl ArrayStatistics {
     /// How many sine-cosine pairs they are on.
     pub(crate) fn components(&self) -> usize {
-        self.members.first().map_or(0, |member| member.projection.len() / 2)
+        self.pulsars.first().map_or(0, |pulsar| pulsar.projection.len() / 2)
     }
 
     /// How many pulsars hold any information.
     pub(crate) fn informative(&self) -> usize {
-        self.members.iter().filter(|member| member.is_informative()).count()
+        self.pulsars.iter().filter(|pulsar| pulsar.is_informative()).count()
     }
 
     /// The most draws of its noise that any pulsar has.
     pub(crate) fn noise_draws(&self) -> usize {
-        self.members.iter().map(|member| member.draws.len()).max().unwrap_or_default()
+        self.pulsars.iter().map(|pulsar| pulsar.draws.len()).max().unwrap_or_default()
     }
 
     pub(crate) fn frequencies_hz(&self) -> Vec<f64> {
@@ -226,34 +226,34 @@ impl ArrayStatistics {
         let Some((_, first)) = parts.first() else {
             return Err(Error::invalid("no pulsar is left", "check --only and --exclude"));
         };
-        let mut whole = Self { members: Vec::new(), warnings: Vec::new(), dm_units: None, ..*first };
-        let mut members = Vec::new();
+        let mut whole = Self { pulsars: Vec::new(), warnings: Vec::new(), dm_units: None, ..*first };
+        let mut pulsars = Vec::new();
         for (file, part) in &parts {
             whole.start_mjd = whole.start_mjd.min(part.start_mjd);
             whole.end_mjd = whole.end_mjd.into_iter().chain(part.end_mjd).reduce(f64::max);
             whole.warnings.extend(part.warnings.iter().cloned());
-            members.extend(part.members.iter().map(|member| (member, file)));
+            pulsars.extend(part.pulsars.iter().map(|pulsar| (pulsar, file)));
         }
         whole.check_span()?;
         whole.warnings.sort();
         whole.warnings.dedup();
         whole.take_dm_units(&parts);
-        members.sort_by_key(|(member, file)| (&member.name, *file));
-        limits::check_pulsars(members.len(), members.last().map_or("", |(member, _)| &member.name))?;
+        pulsars.sort_by_key(|(pulsar, file)| (&pulsar.name, *file));
+        limits::check_pulsars(pulsars.len(), pulsars.last().map_or("", |(pulsar, _)| &pulsar.name))?;
         let catalogue = Catalogue::default();
-        let keys: Vec<_> = members.iter().map(|(member, _)| catalogue.key(&member.name)).collect();
-        for (place, (member, file)) in members.iter().enumerate() {
+        let keys: Vec<_> = pulsars.iter().map(|(pulsar, _)| catalogue.key(&pulsar.name)).collect();
+        for (place, (pulsar, file)) in pulsars.iter().enumerate() {
             let is_twin =
-                |other: &usize| keys[*other] == keys[place] || is_renamed(members[*other].0, member);
-            if let Some((twin, other)) = (0..place).find(is_twin).map(|other| members[other]) {
-                let (name, twin) = (&member.name, &twin.name);
+                |other: &usize| keys[*other] == keys[place] || is_renamed(pulsars[*other].0, pulsar);
+            if let Some((twin, other)) = (0..place).find(is_twin).map(|other| pulsars[other]) {
+                let (name, twin) = (&pulsar.name, &twin.name);
                 let message =
                     format!("one pulsar is given twice: as {twin} in {other}, and as {name} in {file}");
                 let help = "give it once; to combine two sets of its TOAs, make statistics of both together";
                 return Err(Error::invalid(message, help));
             }
         }
-        whole.members = members.into_iter().map(|(member, _)| member.clone()).collect();
+        whole.pulsars = pulsars.into_iter().map(|(pulsar, _)| pulsar.clone()).collect();
         Ok(whole)
     }
 
@@ -272,8 +272,8 @@ impl ArrayStatistics {
 
 /// Whether a B name and a J name are at one place, the first perhaps in B1950 coordinates, and in no cluster.
 fn is_renamed(old: &SampledPulsar, new: &SampledPulsar) -> bool {
-    let is_plain = |member: &SampledPulsar, letter| {
-        member.name.starts_with(letter) && !member.name.ends_with(char::is_alphabetic)
+    let is_plain = |pulsar: &SampledPulsar, letter| {
+        pulsar.name.starts_with(letter) && !pulsar.name.ends_with(char::is_alphabetic)
     };
     let places = || [old.position, old.position.b1950_to_j2000()];
     is_plain(old, 'B') && is_plain(new, 'J') && places().iter().any(|place| place.agrees_with(new.position))

@@ -125,7 +125,7 @@ impl WarmUp {
     pub(super) fn thin_out(&self, model: &Model, scouts: &mut Vec<Chain>) {
         // Spectra that are all too weak to see are alike.
         let top = |j: usize| {
-            model.statistics.members.iter().map(move |one| one.information[(j, j)]).fold(0.0, f64::max)
+            model.statistics.pulsars.iter().map(move |one| one.information[(j, j)]).fold(0.0, f64::max)
         };
         let levels = |point: &Point| -> Vec<_> {
             point.background_s2.iter().enumerate().map(|(pair, phi)| (phi * top(2 * pair)).ln_1p()).collect()

@@ -175,7 +175,7 @@ impl Registry {
     }
 
     /// As `settle_noise`, after a change to how the noise is read.
-    pub(crate) fn renew_noise(&mut self, name: &Name, toas: &[Toa]) -> Result<NoiseModel> {
+    pub(crate) fn settle_noise_again(&mut self, name: &Name, toas: &[Toa]) -> Result<NoiseModel> {
         let slot = self.slot(name)?;
         let Pulsar { key, selected, .. } = self.pulsars[slot].clone();
         self.pulsars[slot].noise = self.describe(key.clone(), selected)?.noise;

@@ -38,12 +38,12 @@ impl Analysis {
     }
 
     fn pairs(&self) -> impl Iterator<Item = Cells> {
-        let (members, ours) = (&self.fit.model.statistics.members, &self.fit.evidence.pairs);
+        let (pulsars, ours) = (&self.fit.model.statistics.pulsars, &self.fit.evidence.pairs);
         let theirs = self.undefended().filter(|fit| fit.is_finished()).map(|fit| &fit.evidence.pairs);
         ours.iter().enumerate().map(move |(place, pair)| {
             let mut row = Cells::default();
-            row.text("pulsar_a", Some(&members[pair.pulsars.0].name));
-            row.text("pulsar_b", Some(&members[pair.pulsars.1].name));
+            row.text("pulsar_a", Some(&pulsars[pair.pulsars.0].name));
+            row.text("pulsar_b", Some(&pulsars[pair.pulsars.1].name));
             row.number("angle_deg", pair.angle_deg);
             for (prefix, pair) in [("", Some(pair)), ("undefended_", theirs.map(|pairs| &pairs[place]))] {
                 let pair = pair.filter(|pair| pair.is_measured());

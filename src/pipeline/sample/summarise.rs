@@ -109,7 +109,7 @@ impl Analysis {
             checks: Default::default(),
             command: None,
             settings,
-            pulsars: statistics.members.iter().map(|member| member.name.to_string()).collect(),
+            pulsars: statistics.pulsars.iter().map(|pulsar| pulsar.name.to_string()).collect(),
             noise: self.noise().map(|(key, _, names)| (key.to_owned(), names)).into(),
             noise_in_words: self.noise_in_words(),
             start_mjd: statistics.start_mjd,
@@ -170,8 +170,8 @@ impl Analysis {
     /// The pulsars by what was done about their noise, other than the red: a key, some words, and their names.
     fn noise(&self) -> [(&'static str, &'static str, Vec<String>); 5] {
         let named = |test: &dyn Fn(NoiseSource, bool) -> bool| {
-            let members = self.fit.model.statistics.members.iter();
-            members
+            let pulsars = self.fit.model.statistics.pulsars.iter();
+            pulsars
                 .filter(|one| test(one.noise, self.fit.draws().is_some() && one.draws.len() > 1))
                 .map(|one| one.name.to_string())
                 .collect()

@@ -45,9 +45,9 @@ pub(super) fn of_point(model: &Model, point: &[f64], unused: &[String]) -> Vec<S
 
 impl Analysis {
     pub(super) fn judged(mut self) -> Result<Self> {
-        let (fit, members) = (&self.fit, self.fit.model.statistics.members.iter());
+        let (fit, pulsars) = (&self.fit, self.fit.model.statistics.pulsars.iter());
         let empty: Vec<_> =
-            members.filter(|member| !member.is_informative()).map(|member| &member.name).collect();
+            pulsars.filter(|pulsar| !pulsar.is_informative()).map(|pulsar| &pulsar.name).collect();
         let mut found: Vec<_> = self.unfinished().into_iter().collect();
         if !empty.is_empty() {
             found.push(format!(
@@ -196,11 +196,11 @@ fn pressed_edges(fit: &Fit) -> Vec<String> {
 /// The pulsars whose red noise is louder than its prior allows.
 fn pressed_red_noise(fit: &Fit) -> Option<String> {
     let (model, draws) = (&fit.model, fit.draws()?);
-    let amplitudes = model.red.iter().map(|places| places[0]).zip(&model.statistics.members);
-    let pressed = amplitudes.filter(|(place, member)| {
+    let amplitudes = model.red.iter().map(|places| places[0]).zip(&model.statistics.pulsars);
+    let pressed = amplitudes.filter(|(place, pulsar)| {
         let (prior, values) = (model.parameters.all[*place].prior, draws.of(*place));
         let near = values.iter().filter(|value| **value > prior.across(1.0 - CUT_OFF.1)).count();
-        member.is_informative() && !prior.is_fixed() && near as f64 > CUT_OFF.0 * values.len() as f64
+        pulsar.is_informative() && !prior.is_fixed() && near as f64 > CUT_OFF.0 * values.len() as f64
     });
     let named: Vec<_> = pressed
         .map(|(place, one)| format!("{} ({})", one.name, model.parameters.all[place].prior.high))
@@ -216,15 +216,15 @@ fn pressed_red_noise(fit: &Fit) -> Option<String> {
 
 /// The pulsars in which the background leaves the weight on a few of the draws of the noise.
 fn few_noise_draws(fit: &Fit) -> Option<String> {
-    let (model, members) = (&fit.model, &fit.model.statistics.members);
-    let mut counts: Vec<_> = members.iter().map(|member| vec![0.0; member.draws.len()]).collect();
+    let (model, pulsars) = (&fit.model, &fit.model.statistics.pulsars);
+    let mut counts: Vec<_> = pulsars.iter().map(|pulsar| vec![0.0; pulsar.draws.len()]).collect();
     for draw in fit.draws()?.chains.iter().flatten() {
         model.noise_draws(&draw.point).for_each(|(pulsar, which)| counts[pulsar][which] += 1.0);
     }
-    let few = counts.iter().zip(members).filter_map(|(counts, member)| {
+    let few = counts.iter().zip(pulsars).filter_map(|(counts, pulsar)| {
         let effective = counts.iter().sum::<f64>().powi(2) / crate::linalg::dot(counts, counts);
         (counts.len() > 1 && effective < FEW_DRAWS)
-            .then(|| format!("{} ({effective:.1} of {})", member.name, counts.len()))
+            .then(|| format!("{} ({effective:.1} of {})", pulsar.name, counts.len()))
     });
     let few: Vec<_> = few.collect();
     (!few.is_empty()).then(|| format!("few draws of the noise carry the weight, so it is poorly marginalised, in {}: raise --noise-draws", some_of(few)))

@@ -188,11 +188,11 @@ impl<'a> Survey<'a> {
         let each = self.readings.par_iter().enumerate();
         let tails: Vec<_> =
             each.map(|(place, reading)| nulls[place % nulls.len()].tail(reading.snr)).collect();
-        let (snr, members) = (mean(&|reading| Some(reading.snr)), &self.model.statistics.members);
+        let (snr, pulsars) = (mean(&|reading| Some(reading.snr)), &self.model.statistics.pulsars);
         let paired = self.readings.iter().filter(|reading| reading.changes.is_some()).count();
         let pair = |(b, a): (usize, usize)| Pair {
             pulsars: (a, b),
-            angle_deg: members[a].position.separation_deg(members[b].position),
+            angle_deg: pulsars[a].position.separation_deg(pulsars[b].position),
             correlation: self.pairs.0[(b, a)] / self.pairs.1[(b, a)],
             error: (paired as f64 / self.pairs.1[(b, a)]).sqrt(),
         };
@@ -210,10 +210,10 @@ impl<'a> Survey<'a> {
             joint_snr: JointSnr { hd, monopole, dipole },
             snr_clock_only,
             snr_ephemeris_only,
-            parts: (0..members.len()).map(|pulsar| mean(&|reading| Some(reading.parts[pulsar]))).collect(),
+            parts: (0..pulsars.len()).map(|pulsar| mean(&|reading| Some(reading.parts[pulsar]))).collect(),
             resolved: nulls.iter().map(Null::resolved).fold(1.0, f64::min),
-            pairs: (0..members.len())
-                .flat_map(|a| (a + 1..members.len()).map(move |b| (b, a)))
+            pairs: (0..pulsars.len())
+                .flat_map(|a| (a + 1..pulsars.len()).map(move |b| (b, a)))
                 .map(pair)
                 .collect(),
             nulls,

@@ -19,29 +19,29 @@ const WARNING: usize = 2048;
 
 pub(crate) fn write(out: impl Write + Seek, statistics: &ArrayStatistics) -> Result<()> {
     let draws = statistics.noise_draws();
-    let (mut npz, members) =
-        (Writer::new(out, if draws > 0 { FORMAT_VERSION } else { 1 })?, &statistics.members);
-    let (count, width) = (members.len(), 2 * statistics.components());
-    npz.pulsars(&members.iter().map(|member| member.name.clone()).collect::<Vec<_>>())?;
+    let (mut npz, pulsars) =
+        (Writer::new(out, if draws > 0 { FORMAT_VERSION } else { 1 })?, &statistics.pulsars);
+    let (count, width) = (pulsars.len(), 2 * statistics.components());
+    npz.pulsars(&pulsars.iter().map(|pulsar| pulsar.name.clone()).collect::<Vec<_>>())?;
     npz.add(
         "positions",
-        &Array2::from_shape_fn((count, 3), |(i, axis)| members[i].position.equatorial_vector()[axis]),
+        &Array2::from_shape_fn((count, 3), |(i, axis)| pulsars[i].position.equatorial_vector()[axis]),
     )?;
     npz.add("start_mjd", &arr0(statistics.start_mjd))?;
     npz.add("span_s", &arr0(statistics.span_s))?;
     npz.add(
         "information",
-        &Array3::from_shape_fn((count, width, width), |(i, j, k)| members[i].information[(j, k)]),
+        &Array3::from_shape_fn((count, width, width), |(i, j, k)| pulsars[i].information[(j, k)]),
     )?;
-    npz.add("projection", &Array2::from_shape_fn((count, width), |(i, j)| members[i].projection[j]))?;
-    if members.iter().any(|member| member.noise != NoiseSource::Fixed) {
+    npz.add("projection", &Array2::from_shape_fn((count, width), |(i, j)| pulsars[i].projection[j]))?;
+    if pulsars.iter().any(|pulsar| pulsar.noise != NoiseSource::Fixed) {
         npz.texts::<{ super::SHORT }>(
             "noise",
-            &members.iter().map(|member| member.noise).collect::<Vec<_>>(),
+            &pulsars.iter().map(|pulsar| pulsar.noise).collect::<Vec<_>>(),
         )?;
     }
     if draws > 0 {
-        let draw = |i: usize, k: usize| members[i].draws.get(k);
+        let draw = |i: usize, k: usize| pulsars[i].draws.get(k);
         let entry = |(i, k, a, b)| draw(i, k).map_or(0.0, |draw| draw.information[(b, a)]);
         npz.add("draw_information", &Array4::from_shape_fn((count, draws, width, width), entry))?;
         let entry = |(i, k, j): (_, _, usize)| draw(i, k).map_or(0.0, |draw| draw.projection[j]);
@@ -98,7 +98,7 @@ pub(crate) fn read(bytes: impl Read + Seek) -> Result<ArrayStatistics> {
         ))
     });
     let draws = draws.transpose()?;
-    let member = |(place, name): (usize, &String)| {
+    let pulsar = |(place, name): (usize, &String)| {
         if name.trim().is_empty() || name.len() > limits::NAME_BYTES || name.contains(char::is_control) {
             return Err(Error::value(
                 &format!("pulsars[{place}]"),
@@ -113,33 +113,33 @@ pub(crate) fn read(bytes: impl Read + Seek) -> Result<ArrayStatistics> {
             return Err(Error::value(&field, format!("{vector:?}"), "whose length is not 1", help));
         }
         let matrix = Mat::from_fn(width, width, |j, k| information[(place, j, k)]);
-        let mut member = SampledPulsar::new(
+        let mut pulsar = SampledPulsar::new(
             name,
             Direction::from_equatorial_vector(vector)?,
             matrix,
             projection.row(place).to_vec(),
         )?;
-        member.noise =
+        pulsar.noise =
             sources.as_ref().map(|sources| sources[place].parse()).transpose()?.unwrap_or_default();
         if let Some((information, projection, log_weights)) = &draws {
             for (draw, log_weight) in
                 log_weights.row(place).iter().enumerate().filter(|(_, value)| **value != f64::NEG_INFINITY)
             {
                 let matrix = Mat::from_fn(width, width, |j, k| information[(place, draw, k, j)]);
-                member.add_draw(
+                pulsar.add_draw(
                     matrix,
                     (0..width).map(|j| projection[(place, draw, j)]).collect(),
                     *log_weight,
                 )?;
             }
         }
-        Ok(member)
+        Ok(pulsar)
     };
     let statistics = ArrayStatistics {
-        members: names
+        pulsars: names
             .par_iter()
             .enumerate()
-            .map(member)
+            .map(pulsar)
             .collect::<Vec<_>>()
             .into_iter()
             .collect::<Result<_>>()?,

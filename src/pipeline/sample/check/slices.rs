@@ -54,10 +54,10 @@ impl<'a> Source<'a> {
         framing.components.get_or_insert(model.statistics.components());
         let whole = Gathered::new(&inputs, in_memory.clone(), &selection, framing.clone())?;
         let names = |all: &crate::posterior::ArrayStatistics| {
-            BTreeSet::from_iter(all.members.iter().map(|one| one.name.clone()))
+            BTreeSet::from_iter(all.pulsars.iter().map(|one| one.name.clone()))
         };
         let is_alike =
-            whole.statistics.members.iter().zip(&model.statistics.members).all(|(ours, theirs)| {
+            whole.statistics.pulsars.iter().zip(&model.statistics.pulsars).all(|(ours, theirs)| {
                 // Another processor draws another fit of the noise.
                 let gap =
                     ours.projection.iter().zip(&theirs.projection).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
@@ -91,7 +91,7 @@ impl<'a> Source<'a> {
         }
         if whole.fits.is_empty() {
             framing.fitting.fit_noise = FitNoise::Never;
-        } else if whole.fits.len() == whole.statistics.members.len() {
+        } else if whole.fits.len() == whole.statistics.pulsars.len() {
             framing.fitting.fit_noise = FitNoise::Always;
         }
         Ok(Self((inputs, in_memory, selection, Framing { span_s: None, start_mjd: None, ..framing })))
