@@ -62,7 +62,8 @@ def run(bench: Bench) -> None:
         bench.cost(ptamodes("sample", nanograv(), "--out", out)),
         bench.cost(ptamodes("check", out)),
     )
-    times = f"{check.seconds:.0f} s, {check.megabytes:.0f} MB: {check.seconds / sample.seconds:.1f}× the posterior"
+    ratio = check.seconds / sample.seconds
+    times = f"{check.seconds:.0f} s, {check.megabytes:.0f} MB: {ratio:.1f}× the posterior"
     report("All checks but the slices", times)
     report_figures(package.Posterior.load(out))
 

@@ -84,13 +84,15 @@ def test_the_ladders_sentence_names_the_last_rung_that_holds():
         ptamodes.sample(with_background(3, 24, -14.3), prior=QUIET, **SMALL), checks="ladder"
     )
     ladder, words = posterior.checks["ladder"], posterior.summary["verdict"]["holds_to"]
-    print(ladder, words)
     faded = np.argmax(ladder["bayes_factor"] < 20)
     assert 1 < faded < 4
     bounds = [
         ladder[key][rung] for rung in (faded - 1, faded) for key in ("planets_km", "clock_ns", "bayes_factor")
     ]
-    pattern = r"The evidence holds if .* to (\d+) km and .* to (\d+) ns, .* of ([\d,.]+)\. It has faded by (\d+) km and (\d+) ns, to ([\d.]+)\."
+    pattern = (
+        r"The evidence holds if .* to (\d+) km and .* to (\d+) ns, .* of ([\d,.]+)\. "
+        r"It has faded by (\d+) km and (\d+) ns, to ([\d.]+)\."
+    )
     assert [float(one.replace(",", "")) for one in re.fullmatch(pattern, words).groups()] == pytest.approx(
         bounds, rel=0.05
     )
