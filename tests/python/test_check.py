@@ -229,7 +229,7 @@ FLAGS = [
 @pytest.fixture(scope="module")
 def sampled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sampled")
-    assert command("sample", EVENTS, *FLAGS, "--exclude", "J0*", "--out", folder).returncode == 0
+    assert command("sample", EVENTS, *FLAGS, "--exclude", "J0038+7018", "--out", folder).returncode == 0
     return folder
 
 
@@ -249,7 +249,7 @@ def test_a_slice_is_the_run_that_ends_with_its_year(folder, tmp_path):
     assert np.all((new_years - 21 < slices["last_toa_mjd"][:-1]) & (slices["last_toa_mjd"][:-1] < new_years))
     assert (
         command(
-            "sample", EVENTS, *FLAGS, "--exclude", "J0*", "--to-mjd", 55927, "--out", tmp_path / "part"
+            "sample", EVENTS, *FLAGS, "--exclude", "J0038+7018", "--to-mjd", 55927, "--out", tmp_path / "part"
         ).returncode
         == 0
     )

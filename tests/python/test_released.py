@@ -34,14 +34,21 @@ def test_every_flag_and_name_is_there(interface):
         assert set(members) <= set(dir(getattr(ptamodes, name))), name
 
 
+def pickled(released):
+    objects = pickle.loads((released / "objects.pickle").read_bytes())
+    return {type(one): one for one in (objects.values() if isinstance(objects, dict) else objects)}
+
+
 def test_modes_and_pickles_give_the_likelihood_that_they_gave(released, interface):
     expected = pytest.approx(interface["log_likelihood"], abs=1e-8)
     assert ptamodes.load(released / "modes.npz").likelihood()(POINT) == expected
-    objects = pickle.loads((released / "objects.pickle").read_bytes())
-    assert objects["modes"].likelihood()(POINT) == expected
-    assert objects["likelihood"](POINT) == expected
-    assert ptamodes.reduce(objects["statistics"]).likelihood()(POINT) == expected
-    assert objects["fixed_gamma"](POINT[0]) == pytest.approx(objects["modes"].fixed_gamma(POINT[1])(POINT[0]))
+    objects = pickled(released)
+    assert objects[ptamodes.Modes].likelihood()(POINT) == expected
+    assert objects[ptamodes.Likelihood](POINT) == expected
+    if released.name == "1":
+        assert ptamodes.reduce(objects[list]).likelihood()(POINT) == expected
+        at_gamma = objects[ptamodes.Modes].fixed_gamma(POINT[1])
+        assert objects[ptamodes.AmplitudeLikelihood](POINT[0]) == pytest.approx(at_gamma(POINT[0]))
 
 
 def test_run_gets_a_report_and_comes_out_again(released, tmp_path):
@@ -52,12 +59,21 @@ def test_run_gets_a_report_and_comes_out_again(released, tmp_path):
     assert command("replay", *inputs, "--out", tmp_path / "new").returncode == 0
     for name in ("epochs.csv", "array.csv"):
         then, now = (pd.read_csv(tmp_path / run / name) for run in ("old", "new"))
-        pd.testing.assert_frame_equal(now.iloc[:, : then.shape[1]], then, rtol=1e-7, atol=1e-15)
+        assert list(now)[: then.shape[1]] == list(then)
+        # After a step, the watch's fits depend on which cells it has freed. The step is compared below.
+        same = [column for column in then if not column.startswith("clock_step")]
+        pd.testing.assert_frame_equal(now[same], then[same], rtol=1e-7, atol=1e-15)
+    if released.name == "2":
+        then, now = (pd.read_csv(tmp_path / run / "steps.csv") for run in ("old", "new"))
+        assert list(now)[: then.shape[1]] == list(then)
+        same = ["epoch", "kind", "step_s", "error_s", "after_mjd", "before_mjd"]
+        pd.testing.assert_frame_equal(now[same], then[same], rtol=1e-7, atol=1e-15)
 
 
 def test_plan_comes_out_again(released, tmp_path):
     then = json.loads((released / "plan.json").read_text())
-    assert command("plan", released / "array.csv", "--out", tmp_path).returncode == 0
+    noise = ["--noise", released / "array.noise.json"] if released.name == "2" else []
+    assert command("plan", released / "array.csv", *noise, "--out", tmp_path).returncode == 0
     now = json.loads((tmp_path / "plan.json").read_text())
     assert then.keys() <= now.keys() and then["settings"].items() <= now["settings"].items()
     assert now["present"] == pytest.approx(then["present"])
@@ -68,11 +84,10 @@ def test_statistics_models_and_posteriors_open_whole(shared, tmp_path):
     interface, then = (
         json.loads((released / name).read_text()) for name in ("interface.json", "posterior/summary.json")
     )
-    objects = pickle.loads((released / "objects.pickle").read_bytes()).values()
-    pickled = {type(one): one for one in objects}
+    objects = pickled(released)
     for model in [
-        pickled[ptamodes.Model],
-        ptamodes.Model(pickled[ptamodes.Statistics], frequencies=5),
+        objects[ptamodes.Model],
+        ptamodes.Model(objects[ptamodes.Statistics], frequencies=5),
         ptamodes.Model(released / "statistics.npz", frequencies=5),
     ]:
         assert model.parameters == interface["model_parameters"]
@@ -80,7 +95,7 @@ def test_statistics_models_and_posteriors_open_whole(shared, tmp_path):
     ptamodes.Posterior.load(released / "posterior").save(tmp_path)
     for path in (released / "posterior").iterdir():
         assert (tmp_path / path.name).read_bytes() == path.read_bytes()
-    for posterior in (pickled[ptamodes.Posterior], ptamodes.Posterior.load(tmp_path)):
+    for posterior in (objects[ptamodes.Posterior], ptamodes.Posterior.load(tmp_path)):
         assert posterior.summary["parameters"].keys() == then["parameters"].keys()
         assert np.median(posterior["gw_gamma"]) == pytest.approx(
             posterior.summary["parameters"]["gw_gamma"]["q50"]

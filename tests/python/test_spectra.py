@@ -118,15 +118,14 @@ def test_ceffyl_opens_a_free_spectrum_and_recovers_the_power_law(tmp_path):
     options["prior"] = {"red_noise_log10_A": -17, "red_noise_gamma": 3}
     assert ptamodes.sample(pulsars, spectrum="free", ess=1500, out=tmp_path, **options).converged
     ours, theirs = ptamodes.sample(pulsars, ess=1000, **options), ceffyl.ceffyl(str(tmp_path / "ceffyl"))
-    theirs.add_signals([ceffyl.signal(N_freqs=5, name="gw")])
-    axes = {"log10_A": np.linspace(-14.2, -12.8, 90), "gamma": np.linspace(2.5, 6.5, 80)}
-    points = np.stack(
-        np.meshgrid(*(axes[name.removesuffix("_gw")] for name in theirs.param_names)), -1
-    ).reshape(-1, 2)
+    theirs.add_signals([ceffyl.signal(N_freqs=5)])
+    axes = {"gw_log10_A": np.linspace(-14.2, -12.8, 90), "gw_gamma": np.linspace(2.5, 6.5, 80)}
+    points = np.stack(np.meshgrid(*(axes[name] for name in theirs.param_names)), -1).reshape(-1, 2)
     logs = np.array([theirs.ln_likelihood(point) for point in points])
     weights = np.exp(logs - logs.max())
-    for name, values, truth in zip(theirs.param_names, points.T, (-13.4, 13 / 3), strict=True):
-        draws, mean = ours["gw_" + name.removesuffix("_gw")], np.average(values, weights=weights)
+    for name, values in zip(theirs.param_names, points.T, strict=True):
+        truth = {"gw_log10_A": -13.4, "gw_gamma": 13 / 3}[name]
+        draws, mean = ours[name], np.average(values, weights=weights)
         deviation = np.sqrt(np.average((values - mean) ** 2, weights=weights))
         assert abs(mean - draws.mean()) < 0.5 * draws.std() and abs(mean - truth) < 3 * deviation, name
         assert deviation == pytest.approx(draws.std(), rel=0.25), name

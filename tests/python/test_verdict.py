@@ -81,7 +81,7 @@ def test_nothing_is_concluded_from_rejected_noise_or_an_unfinished_run(tmp_path)
 
 def test_the_ladders_sentence_names_the_last_rung_that_holds():
     posterior = ptamodes.check(
-        ptamodes.sample(with_background(3, 24, -14.3), prior=QUIET, **SMALL), checks="ladder"
+        ptamodes.sample(with_background(3, 24, -14.77), prior=QUIET, **SMALL), checks="ladder"
     )
     ladder, words = posterior.checks["ladder"], posterior.summary["verdict"]["holds_to"]
     faded = np.argmax(ladder["bayes_factor"] < 20)
