@@ -79,6 +79,7 @@ def test_plan_comes_out_again(released, tmp_path):
     assert now["present"] == pytest.approx(then["present"])
 
 
+@pytest.mark.filterwarnings("ignore::ptamodes.InputWarning")
 def test_statistics_models_and_posteriors_open_whole(shared, tmp_path):
     released = shared / "released/2"
     interface, then = (
