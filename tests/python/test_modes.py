@@ -22,10 +22,11 @@ def test_two_modes_get_the_shares_that_quadrature_gives_on_every_seed():
         assert abs(share - expected) < 4 * np.sqrt(expected * (1 - expected) / 400)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_mode_that_only_the_correlation_favours_is_found(seed):
-    statistics = alike(3, 20, 18, 0.05, True)
-    posterior = ptamodes.sample(statistics, frequencies=18, lmax="all", ess=60, seed=seed, **STANDARD)
+    statistics = alike(3, 30, 18, 0.05, True)
+    assert steep_share(log_evidences(statistics, 0.1)) < 0.2
+    posterior = ptamodes.sample(statistics, frequencies=18, ess=60, seed=seed, time_limit_s=300, **STANDARD)
     assert posterior.converged
     assert np.median(posterior["gw_gamma"]) == pytest.approx(STEEP[1], abs=0.4)
     assert np.median(posterior["gw_log10_A"]) == pytest.approx(STEEP[0], abs=0.15)

@@ -60,6 +60,13 @@ def test_a_prior_that_leaves_no_room_for_absence_finds_nothing():
     assert posterior.summary["verdict"]["common_process"].startswith("Assumed")
 
 
+def test_a_model_that_cannot_hold_the_data_is_trusted_with_a_caveat():
+    pulsars, options = with_background(2, 10, -13.6), SMALL | {"frequencies": 4}
+    for prior, start in [((-18, -11), "Yes: "), ((-18, -13.8), "Yes, with a caveat")]:
+        summary = ptamodes.sample(pulsars, prior=QUIET | {"gw_log10_A": prior}, **options).summary
+        assert summary["verdict"]["trust"].startswith(start), summary["warnings"]
+
+
 def test_nothing_is_concluded_from_rejected_noise_or_an_unfinished_run(tmp_path):
     pulsars = with_background(2, 10, -13.6)
     rejected = ptamodes.sample([replace(p, toaerrs=p.toaerrs / 4) for p in pulsars], **SMALL)

@@ -1,6 +1,7 @@
 //! What a summary's figures come to, in sentences. `docs/evidence.md` has the rules.
 
 use super::summary::named;
+use super::warnings::is_caveat;
 use super::{BayesFactor, OptimalStatistic, Rung, Summary, Verdict};
 use crate::error::{is_grave, is_misfit};
 use crate::posterior::{Clock, DISPLACEMENT_KM, Diagnosis, Ephemeris, Finding, SpectralShape};
@@ -97,6 +98,11 @@ impl Summary {
         let trust = match (fault, self.converged) {
             (Some(fault), _) => format!("No: {fault}. Nothing is concluded from it."),
             (None, None) => "One point was evaluated, so nothing is concluded.".to_owned(),
+            (None, Some(_)) if self.warnings.iter().any(|warning| is_caveat(warning)) => {
+                "Yes, with a caveat: the run has converged, but a warning says that the model does not hold all of \
+                 the data, which may bias the figures."
+                    .to_owned()
+            }
             (None, Some(_)) => "Yes: the run has converged, and no warning forbids its use.".to_owned(),
         };
         self.verdict = Verdict { trust, ..Verdict::default() };

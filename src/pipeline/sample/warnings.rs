@@ -22,6 +22,11 @@ const FEW_DRAWS: f64 = 6.0;
 /// More pulsars than this have more directions than a null distribution keeps.
 const MANY_PULSARS: usize = 30;
 
+/// The words by which a caveat is known, also in a summary that is read again.
+const AT_EDGE: &str = "is pressed against its prior's edge";
+const RED_AT_TOP: &str = "red noise is pressed against its prior's top";
+const UNHELD: &str = "the background is still detectable";
+
 /// The least effective size among the background's parameters, and the greatest R̂ of all, once they are judged.
 pub(super) fn mixing(model: &Model, draws: &Draws) -> Option<(f64, f64)> {
     let own = draws.diagnoses.iter().filter(|(place, _)| model.places(Origin::Background).contains(place));
@@ -186,11 +191,14 @@ fn pressed_edges(fit: &Fit) -> Vec<String> {
     [("the background", background, own), ("an error's size", errors, wider)]
         .into_iter()
         .filter(|(_, edges, _)| !edges.is_empty())
-        .map(|(what, edges, remedy)| {
-            format!("{what} is pressed against its prior's edge ({}): {remedy}", edges.join("; "))
-        })
+        .map(|(what, edges, remedy)| format!("{what} {AT_EDGE} ({}): {remedy}", edges.join("; ")))
         .chain(unseen)
         .collect()
+}
+
+/// Whether a warning says that the model cannot hold the data.
+pub(super) fn is_caveat(warning: &str) -> bool {
+    [AT_EDGE, RED_AT_TOP, UNHELD].iter().any(|words| warning.contains(words))
 }
 
 /// The pulsars whose red noise is louder than its prior allows.
@@ -207,7 +215,7 @@ fn pressed_red_noise(fit: &Fit) -> Option<String> {
         .collect();
     (!named.is_empty()).then(|| {
         format!(
-            "red noise is pressed against its prior's top, so what is left of it may pass for signal, in {}: \
+            "{RED_AT_TOP}, so what is left of it may pass for signal, in {}: \
              raise that, as with --prior red_noise_log10_A=-20,-10, or leave the pulsar out with --exclude",
             some_of(named)
         )
@@ -243,8 +251,7 @@ fn unheld_background(fit: &Fit) -> Result<Option<String>> {
     };
     Ok((snr > DETECTABLE).then(|| {
         format!(
-            "the background is still detectable above its {} frequencies, at an S/N of {snr:.0}, which can bias its \
-             amplitude low: raise {flags}",
+            "{UNHELD} above its {} frequencies, at an S/N of {snr:.0}, which can bias its amplitude low: raise {flags}",
             model.frequencies()
         )
     }))
