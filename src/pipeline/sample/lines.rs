@@ -125,16 +125,16 @@ impl Summary {
         let tenths = |value: f64| format!("{:.1}", (10.0 * value).round() / 10.0 + 0.0);
         figure("S/N", |one| one.snr, tenths);
         if self.sampler.is_some() {
-            figure("  its scatter", |one| one.snr_sd, tenths);
+            figure("S/N's scatter", |one| one.snr_sd, tenths);
         }
-        figure("  of a background", |one| one.expected_snr, tenths);
+        figure("Background's S/N", |one| one.expected_snr, tenths);
         figure(if self.sampler.is_some() { "Mean p-value" } else { "p-value" }, |one| one.p_value, chance);
         if self.sampler.is_some() {
             figure("p of the mean S/N", |one| one.p_value_of_mean_snr, chance);
         }
-        figure("Joint S/N: HD", |one| one.joint_snr.hd, tenths);
-        figure("  monopole", |one| one.joint_snr.monopole, tenths);
-        figure("  dipole", |one| one.joint_snr.dipole, tenths);
+        figure("Joint: HD", |one| one.joint_snr.hd, tenths);
+        figure("Joint: monopole", |one| one.joint_snr.monopole, tenths);
+        figure("Joint: dipole", |one| one.joint_snr.dipole, tenths);
         row("Bayes factor of HD", &|side| side.bayes_factor?.with_error());
         let sizes = &self.error_sizes;
         let each = [

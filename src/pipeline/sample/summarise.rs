@@ -182,7 +182,7 @@ impl Analysis {
             ("fitted", "fitted and held fixed", held(NoiseSource::Fitted)),
             ("given", "given and held fixed", held(NoiseSource::Given)),
             ("errors", "taken to be the TOA errors alone", held(NoiseSource::Errors)),
-            ("fixed", "held fixed as the statistics have it", held(NoiseSource::Fixed)),
+            ("fixed", "built into the statistics, and so fixed,", held(NoiseSource::Fixed)),
         ]
     }
 

@@ -19,7 +19,7 @@ const boundsOf = ({ planets_km, clock_ns }) => (planets_km == null ? "The defaul
 
 function ladderCards() {
   const factor = (rung) => rung.bayes_factor ?? 10 ** Math.min(300, rung.log10_bayes_factor_at_least);
-  const inWords = (rung) => (rung.bayes_factor == null ? `> ${number(factor(rung))}` : `${number(rung.bayes_factor)} ± ${number(rung.error)}`);
+  const inWords = (rung) => (rung.bayes_factor == null ? `> ${number(factor(rung))}` : `${number(rung.bayes_factor)} ± ${Math.ceil((100 * rung.error) / rung.bayes_factor)} %`);
   const draw = (host, look, rungs) => {
     const level = (rung) => Math.log10(factor(rung));
     const paint = ({ ctx, X, Y, top, bottom }) => {

@@ -189,8 +189,8 @@ function redNoiseFigure() {
     const more = rows.length > shown.length ? ` The first ${shown.length} are shown.` : "";
     return new Figure({ id: `red-${end}`, title, caption: caption + more, draw, rows: table }).card;
   };
-  const amplitudes = figure("log10_A", "Amplitude", LOG_A, "The 5, 50 and 95 % points of red noise that is measured; and for the rest, all that lies under the 95 % limit.");
-  return el("div", { className: "pair" }, amplitudes, figure("gamma", "Spectral index", "γ", "Where the amplitude is only a limit, γ is mostly its prior."));
+  const amplitudes = figure("log10_A", "Red noise: its amplitude", LOG_A, "The 5, 50 and 95 % points of red noise that is measured; and for the rest, all that lies under the 95 % limit.");
+  return el("div", { className: "pair" }, amplitudes, figure("gamma", "Red noise: its spectral index", "γ", "Where the amplitude is only a limit, γ is mostly its prior."));
 }
 
 function tracesFigure() {
