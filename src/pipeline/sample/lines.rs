@@ -127,7 +127,7 @@ impl Summary {
         if self.sampler.is_some() {
             figure("S/N's scatter", |one| one.snr_sd, tenths);
         }
-        figure("Background's S/N", |one| one.expected_snr, tenths);
+        figure("Expected S/N", |one| one.expected_snr, tenths);
         figure(if self.sampler.is_some() { "Mean p-value" } else { "p-value" }, |one| one.p_value, chance);
         if self.sampler.is_some() {
             figure("p of the mean S/N", |one| one.p_value_of_mean_snr, chance);

@@ -30,7 +30,7 @@ function figuresTable() {
   const [[, names], ...rows] = pictures.figures;
   const caption =
     (summary.sampler ? "Ranges are the 5, 50 and 95 % points. " : "") +
-    "The S/N is the optimal statistic's, for Hellings-Downs (HD), and the background's is what one of this size would give. The joint statistic fits HD, a monopole and a dipole together: an S/N over 4 in either of those is an error that the model has missed." +
+    "The S/N is the optimal statistic's, for Hellings-Downs (HD), and the expected one is what a background of this size would give. The joint statistic fits HD, a monopole and a dipole together: an S/N over 4 in either of those is an error that the model has missed." +
     (summary.bayes_factor ? " A Bayes factor is of HD over no correlation, under that column's errors." : "");
   const table = tableCard("statistics", names.length > 1 ? "Both analyses" : "The figures", caption);
   table.show([["", ([label]) => typeset(label), "words"], ...names.map((name, at) => [name, ([, cells]) => typeset(cells[at])])], rows);
