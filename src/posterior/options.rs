@@ -107,7 +107,7 @@ impl Options {
                     let help = format!("give from 0.001 to {most}, or 0 for no error");
                     return Err(Error::value(flag, bound, "which is out of range", &help));
                 }
-                Some(bound) if !is_bounded && !(bound == 0.0 && model.ends_with("none")) => {
+                Some(bound) if !is_bounded && (bound != 0.0 || !model.ends_with("none")) => {
                     let fault = format!("but it has no effect under {model}");
                     return Err(Error::value(flag, bound, &fault, "leave out one of them"));
                 }

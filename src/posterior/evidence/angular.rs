@@ -92,22 +92,25 @@ impl CrossPower {
         };
         let weights: Vec<_> = members.iter().map(of_bin).collect();
         let covariance = self.covariance(&weights);
-        let bin = |(bin, (pairs, weights)): (usize, (&&[(usize, usize)], &Mat<f64>))| Bin {
-            pairs: pairs.len(),
-            angles_deg: [
-                self.expected(weights, &angles_deg),
-                angles_deg[pairs[0]],
-                angles_deg[pairs[pairs.len() - 1]],
-            ],
-            correlation: Comparison {
-                value: 0.5 * inner(weights, &self.products),
-                error: covariance[(bin, bin)].sqrt(),
-                hellings_downs: self.expected(weights, &self.hellings_downs),
-            },
-            null_error: total(pairs).sqrt().recip(),
-            covariances: covariance.col_as_slice(bin).to_vec(),
+        let bin = |bin: usize| {
+            let (pairs, weights) = (members[bin], &weights[bin]);
+            Bin {
+                pairs: pairs.len(),
+                angles_deg: [
+                    self.expected(weights, &angles_deg),
+                    angles_deg[pairs[0]],
+                    angles_deg[pairs[pairs.len() - 1]],
+                ],
+                correlation: Comparison {
+                    value: 0.5 * inner(weights, &self.products),
+                    error: covariance[(bin, bin)].sqrt(),
+                    hellings_downs: self.expected(weights, &self.hellings_downs),
+                },
+                null_error: total(pairs).sqrt().recip(),
+                covariances: covariance.col_as_slice(bin).to_vec(),
+            }
         };
-        let bins: Vec<_> = members.iter().zip(&weights).enumerate().map(bin).collect();
+        let bins: Vec<_> = (0..size).map(bin).collect();
         let mut misfits: Vec<_> =
             bins.iter().map(|bin| bin.correlation.value - bin.correlation.hellings_downs).collect();
         let value = linalg::cholesky(covariance).map_or(f64::NAN, |lower| {
