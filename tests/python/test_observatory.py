@@ -41,7 +41,10 @@ def test_from_tim_writes_what_enterprise_makes_and_can_open(observatory, theirs,
     np.testing.assert_allclose([ours.pos, *ours.pos_t], [expected.pos] * (1 + len(rows)), atol=1e-6)
     np.testing.assert_allclose(ours.sunssb[:, :3], expected.sunssb[:, :3], atol=1e-6)
     np.testing.assert_allclose(ours.planetssb[:, [2, 4], :3], expected.planetssb[:, [2, 4], :3], atol=1e-6)
-    np.testing.assert_allclose(ours.Mmat[rows], expected.Mmat[wanted_rows], rtol=1e-9)
+    # PINT's order of columns differs from one process to the next.
+    assert sorted(ours.fitpars) == sorted(expected.fitpars)
+    columns = [list(expected.fitpars).index(name) for name in ours.fitpars]
+    np.testing.assert_allclose(ours.Mmat[rows], expected.Mmat[wanted_rows][:, columns], rtol=1e-9)
     assert list(ours.backend_flags) == list(expected.backend_flags)
     assert list(ours.flags["fe"]) == list(expected.flags["fe"])
 

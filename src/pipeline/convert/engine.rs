@@ -174,6 +174,8 @@ fn run(python: &Path, code: &str, folder: &Path, limit: Duration) -> Result<Chil
         .stdin(Stdio::null())
         .stdout(out)
         .stderr(errors)
+        // PINT orders a model's parts, and so the design matrix's columns, by their names' hashes.
+        .env("PYTHONHASHSEED", "0")
         .env("OMP_NUM_THREADS", "1")
         .env("OPENBLAS_NUM_THREADS", "1");
     let mut child = command
