@@ -33,7 +33,7 @@ PRIORS: dict[str, object] = {
 
 
 def report_two_modes() -> None:
-    for arguments in [(2, 8, 16, 0.05), (2, 8, 16, 0), (1, 20, 18, 0)]:
+    for arguments in [(2, 8, 16, 0.05), (2, 8, 16, 0)]:
         statistics = alike(*arguments, correlated=False)
         options: dict[str, Any] = {"correlation": "uncorrelated", "clock": None, "ephemeris": None}
         model = ptamodes.Model(statistics, frequencies=arguments[2], **options)

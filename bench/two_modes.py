@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 
 SPAN_S, ERROR_S = 12 * YEAR_S, 6e-9
 STEEP, FLAT = (-13.6, 13 / 3), (-13.0, 0.3)
-# The modes lie on either side of this γ.
-BETWEEN = 2.3
+# The modes lie on either side of this γ, which must be an edge of the quadrature's cells.
+BETWEEN = 2.25
 
 
 def alike(seed: int, count: int, pairs: int, scatter: float, correlated: bool) -> ptamodes.Statistics:
@@ -31,7 +31,7 @@ def alike(seed: int, count: int, pairs: int, scatter: float, correlated: bool) -
     return ptamodes.Statistics(names, positions, START_MJD, SPAN_S, information, projection)
 
 
-def log_evidences(statistics: ptamodes.Statistics, step: float = 0.06) -> Floats:
+def log_evidences(statistics: ptamodes.Statistics, step: float) -> Floats:
     """Those of the flat and the steep background, with no correlation and but for a constant."""
     pairs = len(statistics.frequencies_hz)
     power = ((statistics.projection * ERROR_S**2) ** 2).reshape(-1, pairs, 2).sum(2)
