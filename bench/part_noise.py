@@ -67,6 +67,8 @@ def ptmcmc(path: Path, noise: dict[str, float], folder: Path) -> tuple[list[str]
 
     pta: Any = PTA([model(FeatherPulsar.read_feather(str(path)), noise)])
     names, rng = pta.param_names, np.random.default_rng(0)
+    # enterprise's priors draw from NumPy's global generator.
+    np.random.seed(0)  # noqa: NPY002
 
     def from_prior(point: Floats, *_: object) -> tuple[Floats, float]:
         moved, place = point.copy(), rng.integers(len(point))
@@ -80,7 +82,7 @@ def ptmcmc(path: Path, noise: dict[str, float], folder: Path) -> tuple[list[str]
     ]
     with threadpool_limits(1):
         start, spread = time.process_time(), 0.1 * np.eye(len(names))
-        options = {"groups": groups, "outDir": str(folder), "verbose": False}
+        options = {"groups": groups, "outDir": str(folder), "verbose": False, "seed": 0}
         sampler = PTSampler(len(names), pta.get_lnlikelihood, pta.get_lnprior, spread, **options)
         sampler.addProposalToCycle(from_prior, 25)
         sampler.sample(np.array([noise[name] for name in names]), PTMCMC_STEPS, burn=2000, covUpdate=1000)

@@ -29,6 +29,16 @@ def groups(labels: list[str]) -> Any:
     return Selection(select)
 
 
+def uncached(signal: Any) -> Any:
+    """After a sampler rejects a step, enterprise 3.5.0 can keep that step's variances."""
+
+    def get_phi(self: Any, params: Mapping[str, float]) -> Any:
+        vars(self).pop("_cache__construct_prior", None)
+        return signal.get_phi(self, params)
+
+    return type(signal)(signal.__name__, (signal,), {"get_phi": get_phi})
+
+
 def process(name: str, keys: Mapping[str, float], weights: Floats, amplitudes: tuple[float, float]) -> Any:
     """A power law on its pairs at k/span, each times a weight for each TOA."""
     span_s, count = keys[f"{name}_span_s"], int(keys[f"{name}_components"])
@@ -44,7 +54,7 @@ def process(name: str, keys: Mapping[str, float], weights: Floats, amplitudes: t
         return np.asarray(100**log10_A / (12 * np.pi**2) * year_s**3 * (f * year_s) ** -gamma / span_s)
 
     law = parameter.function(spectrum)(log10_A=Uniform(*amplitudes), gamma=Uniform(0, 7))
-    return gp_signals.BasisGP(law, parameter.function(basis)(), name=name, combine=False)
+    return uncached(gp_signals.BasisGP(law, parameter.function(basis)(), name=name, combine=False))
 
 
 def model(pulsar: Any, noise: Mapping[str, float]) -> Any:
@@ -58,7 +68,8 @@ def model(pulsar: Any, noise: Mapping[str, float]) -> Any:
     if own := [name for name in ecorrs if not name.startswith("basis_ecorr_")]:
         signals += white_signals.EcorrKernelNoise(Uniform(-9, -4.5), groups(own))
     if across := [name.removeprefix("basis_ecorr_") for name in ecorrs if name not in own]:
-        signals += gp_signals.EcorrBasisModel(Uniform(-9, -4.5), selection=groups(across), name="basis_ecorr")
+        shared = gp_signals.EcorrBasisModel(Uniform(-9, -4.5), selection=groups(across), name="basis_ecorr")
+        signals += uncached(shared)
     for name in ("red_noise", "hf_noise", "dm_gp", "chrom_gp"):
         if f"{name}_gamma" in keys:
             signals += process(name, keys, (1400 / pulsar.freqs) ** keys.get(f"{name}_idx", 0), (-20, -11))

@@ -53,6 +53,8 @@ def test_likelihood_is_that_of_the_manuals_enterprise_model(pulsars, fitted, tmp
     ptamodes.write_feather(pulsars[0], tmp_path / "p.feather")
     rng = np.random.default_rng(0)
     points = points_of(fitted, "P0", 3) + [drawn(rng, "P0")[1] for _ in range(5)]
+    # A sampler comes back to its last point but one, whenever it rejects a step.
+    points.append(points[-2])
     apart, theirs = differences(
         tmp_path / "p.feather", fitted.noise, points, components=COMPONENTS, span_s=SPAN_S
     )
