@@ -130,6 +130,7 @@ def cost(bench: Bench) -> None:
     long, pulsars = bench.simulate("long", EVENTS, 10)
     archives: dict[str, list[object]] = {
         release.folder.name: [release.folder, "--noise", *release.noise],
+        epta().folder.name: [epta().folder],
         "10⁷ events of 200 pulsars": [long, "--pulsars", pulsars],
     }
     for label, args in archives.items():
